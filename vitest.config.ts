@@ -1,0 +1,12 @@
+import { defineConfig } from "vitest/config";
+
+export default defineConfig({
+  test: {
+    include: ["test/**/*.test.ts"],
+    testTimeout: 30_000,
+    hookTimeout: 30_000,
+    expect: { requireAssertions: true, poll: { timeout: 15_000, interval: 20 } },
+    // Tests run the built package as Node loads it, not a transformed copy.
+    server: { deps: { external: [/\/dist\//] } },
+  },
+});
