@@ -1,0 +1,130 @@
+import { messageOf } from "../errors.js";
+import { Heartbeat } from "./heartbeat.js";
+
+/** What a link runs over: a `ws` WebSocket, or its in-memory twin. */
+export interface Wire {
+  readonly bufferedAmount: number;
+  send(text: string): void;
+  close(code: number, reason: string): void;
+  terminate(): void;
+  on(event: "message", listener: (data: Buffer | string) => void): unknown;
+  on(event: "close", listener: (code: number, reason: Buffer | string) => void): unknown;
+  on(event: "error", listener: (error: Error) => void): unknown;
+}
+
+/** The method by which a gateway hands one end of an in-memory wire to a service in its own process. */
+export const ACCEPT_WIRE = Symbol.for("phxgate.acceptWire");
+
+/** A service that `gateway.mount` can take. */
+export interface Mountable {
+  readonly name: string;
+  [ACCEPT_WIRE](wire: Wire): void;
+}
+
+type Message = readonly [type: string, id: number, body: unknown];
+
+export interface LinkEnd<Incoming> {
+  decode(line: string): Incoming;
+  /** A throw marks the message as malformed, and closes the link. */
+  receive(message: Incoming, line: string): void;
+  closed(reason: string): void;
+}
+
+/** Past this length a batch goes at once, so that heartbeats do not wait behind one huge frame. */
+const MAX_BATCH_LENGTH = 256 * 1024;
+const CLOSE_GRACE_MS = 2000;
+
+/** One end of a link. Messages that are ready in the same turn of the event loop leave as one frame, a line each. */
+export class Link<Incoming extends Message, Outgoing extends Message> {
+  readonly heartbeat = new Heartbeat(
+    (clock) => this.sendLine(`["ping",0,${clock}]`),
+    () => this.#abort("it fell silent"),
+  );
+  /** Resolves when the wire beneath has closed. */
+  readonly gone: Promise<void>;
+  readonly #wire: Wire;
+  readonly #end: LinkEnd<Incoming>;
+  #batch = "";
+  #open = true;
+
+  constructor(wire: Wire, end: LinkEnd<Incoming>) {
+    this.#wire = wire;
+    this.#end = end;
+    wire.on("message", (data) => this.#read(data.toString()));
+    wire.on("error", (error) => this.#abort(error.message));
+    this.gone = new Promise((resolve) => {
+      wire.on("close", (code, reason) => {
+        this.#ended(reason.toString() || `the connection closed (${code})`);
+        resolve();
+      });
+    });
+  }
+
+  get open(): boolean {
+    return this.#open;
+  }
+
+  /** Roughly how many bytes wait to be sent. */
+  get backlog(): number {
+    return this.#wire.bufferedAmount + this.#batch.length;
+  }
+
+  send(...message: Outgoing): void {
+    this.sendLine(JSON.stringify(message));
+  }
+
+  /** Sends a message that is already encoded. */
+  sendLine(line: string): void {
+    if (!this.#open) return;
+    if (this.#batch === "") {
+      this.#batch = line;
+      setImmediate(this.#flush);
+    } else {
+      this.#batch += "\n" + line;
+    }
+    if (this.#batch.length > MAX_BATCH_LENGTH) this.#flush();
+  }
+
+  /** Sends what is waiting, then closes. */
+  close(reason: string, code = 1001): void {
+    if (!this.#open) return;
+    this.#flush();
+    this.#wire.close(code, reason.replace(/[^ -~]/g, "?").slice(0, 120));
+    const timer = setTimeout(() => this.#wire.terminate(), CLOSE_GRACE_MS);
+    void this.gone.then(() => clearTimeout(timer));
+    this.#ended(reason);
+  }
+
+  readonly #flush = (): void => {
+    const batch = this.#batch;
+    this.#batch = "";
+    if (batch !== "" && this.#open) this.#wire.send(batch);
+  };
+
+  #read(frame: string): void {
+    this.heartbeat.heard();
+    try {
+      for (const line of frame.split("\n")) {
+        if (!this.#open) return;
+        const message = this.#end.decode(line);
+        if (message[0] === "ping") this.sendLine(`["pong",0,${message[2] as number}]`);
+        else if (message[0] === "pong") this.heartbeat.answered(message[2] as number);
+        this.#end.receive(message, line);
+      }
+    } catch (error) {
+      this.close(`malformed message: ${messageOf(error)}`, 1007);
+    }
+  }
+
+  #abort(reason: string): void {
+    this.#wire.terminate();
+    this.#ended(reason);
+  }
+
+  #ended(reason: string): void {
+    if (!this.#open) return;
+    this.#open = false;
+    this.heartbeat.stop();
+    this.#end.closed(reason);
+  }
+}

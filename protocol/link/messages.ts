@@ -1,0 +1,159 @@
+import { isObject, type JsonText } from "../json.js";
+import { anything, either, isCount, isFlag, isName, isNumber, isText, listOf } from "../shape.js";
+import { nullable, oneOf, optional, shape, type Guard, type Guarded } from "../shape.js";
+
+/** The WebSocket subprotocol of the link between a gateway and a node. */
+export const LINK_PROTOCOL = "phxgate.link.v1";
+export const LINK_PATH = "/link";
+
+/** A chunk spends this much of its stream's credit on top of its own bytes, for the frame that carries it. */
+const CHUNK_OVERHEAD_BYTES = 256;
+
+export function creditCost(chunk: JsonText): number {
+  return Buffer.byteLength(chunk) + CHUNK_OVERHEAD_BYTES;
+}
+
+/** Exactly one is set: any JSON, or bytes in base64. */
+const payload = { payload: anything, binary: optional(isText) };
+
+const work = {
+  user_id: nullable(isText),
+  roles: listOf(isText),
+  device_id: nullable(isText),
+  claims: isObject,
+  attempt: isCount,
+  /** On the gateway's clock, which `hello` and `ping` carry. Absent when there is none. */
+  deadline: optional(isNumber),
+  traceparent: optional(isText),
+};
+const channelWork = { ...work, topic: isText, channel: isCount };
+const failure = shape({ code: isName, message: isText, retryable: optional(isFlag), details: anything });
+
+/** The sender's clock in ms. A `pong` returns it unchanged. */
+const HEARTBEATS = { ping: isNumber, pong: isNumber };
+
+const FROM_GATEWAY = {
+  ...HEARTBEATS,
+  hello: shape({
+    gateway_id: isName,
+    clock: isNumber,
+    max_result_bytes: isCount,
+    max_string_bytes: isCount,
+    max_items: isCount,
+  }),
+  cluster: shape({ id: isName, gateways: listOf(shape({ id: isName, url: isName })) }),
+  registered: shape({ status: oneOf("accepted", "skipped", "refused"), reason: optional(isText) }),
+  verified: shape({ status: oneOf("matched", "mismatch", "not_found", "refused"), stored_version: optional(isText) }),
+  get_version: anything,
+  get_config: anything,
+  call: shape({
+    ...work,
+    request_type: isName,
+    version: nullable(isText),
+    /** The digest of the FunConfig whose permission and argument checks the call has passed. */
+    checked: nullable(isText),
+    topic: nullable(isText),
+    request_id: either(isText, isNumber),
+    device_label: optional(isText),
+    /** Set for a stream: its first credit. */
+    credit: optional(isCount),
+    args: isObject,
+  }),
+  join: shape({ ...channelWork, params: isObject }),
+  event: shape({ ...channelWork, event: isText, ...payload }),
+  cancel: oneOf("cancelled", "timeout"),
+  credit: isCount,
+  warning: isText,
+  drain: anything,
+};
+
+const FROM_NODE = {
+  ...HEARTBEATS,
+  register: shape({
+    service: isName,
+    node_id: isName,
+    config_version: isName,
+    stamp: isNumber,
+    force: optional(isFlag),
+    functions: listOf(anything),
+    channels: optional(listOf(anything)),
+  }),
+  verify: shape({ service: isName, config_version: isName }),
+  version: shape({ config_version: isName, stamp: isNumber }),
+  result: anything,
+  chunk: anything,
+  /** The handler ran, and failed with a code of its own. */
+  error: failure,
+  /** The handler ran, and threw. */
+  crash: isText,
+  /** The handler did not start. */
+  refuse: failure,
+  push: shape({ event: isName, ...payload }),
+  presence: isObject,
+  close: anything,
+  broadcast: shape({ topic: isName, event: isName, except: optional(isCount), ...payload }),
+  push_to_user: shape({ user_id: isName, event: isName, ...payload }),
+  disconnect_user: isName,
+  invalidate: shape({ request_type: isName, args: optional(isObject) }),
+  drain: anything,
+};
+
+type Table = Record<string, Guard<unknown>>;
+type MessageOf<T extends Table> = { [Type in keyof T]: [type: Type, id: number, body: Guarded<T[Type]>] }[keyof T];
+
+/** Each message is one line of JSON. Its id names a piece of work or a channel, and is otherwise 0. */
+export type GatewayMessage = MessageOf<typeof FROM_GATEWAY>;
+export type NodeMessage = MessageOf<typeof FROM_NODE>;
+
+export type GatewayBody<Type extends GatewayMessage[0]> = Guarded<(typeof FROM_GATEWAY)[Type]>;
+export type NodeBody<Type extends NodeMessage[0]> = Guarded<(typeof FROM_NODE)[Type]>;
+
+function decoder<T extends Table>(table: T): (line: string) => MessageOf<T> {
+  const guards = new Map<unknown, Guard<unknown>>(Object.entries(table));
+  return (line) => {
+    let message: unknown;
+    try {
+      message = JSON.parse(line);
+    } catch {
+      // The parser's own message would quote the line, and with it somebody's data.
+      throw new Error("a line is not JSON");
+    }
+    if (!Array.isArray(message) || message.length !== 3 || !isCount(message[1])) {
+      throw new Error("a message must be [type, id, body]");
+    }
+    const guard = guards.get(message[0]);
+    if (!guard) throw new Error("a message has an unknown type");
+    if (!guard(message[2])) throw new Error(`a ${String(message[0])} message has a malformed body`);
+    return message as MessageOf<T>;
+  };
+}
+
+/** Both throw on a malformed line. */
+export const decodeGatewayMessage = decoder(FROM_GATEWAY);
+export const decodeNodeMessage = decoder(FROM_NODE);
+
+/** The body of a line that has been decoded, as its sender wrote it. This saves encoding a result a second time. */
+export function bodyText(line: string): JsonText {
+  return line.slice(line.indexOf(",", line.indexOf(",") + 1) + 1, line.lastIndexOf("]"));
+}
+
+/** The results of `join` and `event`. An event with neither `payload` nor `binary` gets no reply. */
+export const isJoinResult = shape({
+  response: anything,
+  presence: optional(shape({ key: isText, meta: optional(isObject) })),
+});
+export const isEventResult = shape(payload);
+
+export interface LinkPayload {
+  payload?: unknown;
+  binary?: string;
+}
+
+export function toLinkPayload(value: unknown): LinkPayload {
+  if (!(value instanceof Uint8Array)) return { payload: value };
+  return { binary: Buffer.from(value.buffer, value.byteOffset, value.byteLength).toString("base64") };
+}
+
+export function fromLinkPayload({ payload, binary }: LinkPayload): unknown {
+  return binary === undefined ? payload : new Uint8Array(Buffer.from(binary, "base64"));
+}
