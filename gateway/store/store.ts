@@ -1,0 +1,166 @@
+import type { Failure } from "../../protocol/errors.js";
+import type { JsonText } from "../../protocol/json.js";
+import type { Outcome } from "../../protocol/response.js";
+import type { FunctionSelector, RateLimitRules } from "../config/options.js";
+
+/**
+ * All the state that gateways share: in memory for one gateway, in Redis for several.
+ * Nothing that a call waits for takes over 200 ms. What cannot be done without Redis rejects with `StoreUnavailable`.
+ */
+export interface Store {
+  readonly cluster: Cluster;
+  readonly bus: Bus;
+  readonly settings: Settings;
+  readonly dedupe: DedupeTable;
+  readonly sticky: StickyTable;
+  readonly presence: PresenceTable;
+  readonly groups: GroupTable;
+  /** Counters of the same name count together, on every gateway. */
+  counter(name: string, window: { maxRequests: number; windowMs: number }): Counter;
+  /** Starts to announce this gateway. Resolves once Redis has answered, or has been found down. */
+  start(describe: () => Omit<Member, "id">): Promise<void>;
+  close(): Promise<void>;
+}
+
+export class StoreUnavailable extends Error {
+  override readonly name = "StoreUnavailable";
+}
+
+/** A gateway, as the others know it. */
+export interface Member {
+  readonly id: string;
+  /** Where nodes can dial it. Null while it has no control port, and once it is shutting down. */
+  readonly url: string | null;
+  readonly sockets: number;
+  readonly services: readonly string[];
+}
+
+export interface Cluster {
+  readonly gatewayId: string;
+  readonly redis: "none" | "up" | "down";
+  /** The same on all gateways that can hear one another now. A gateway on its own has its `gatewayId` here. */
+  readonly id: string;
+  /** The live gateways, this one included. During an outage, those last seen. */
+  readonly members: readonly Member[];
+  /** Fires when `redis`, `id`, or the ids and urls of `members` change. */
+  onChange(listener: () => void): void;
+}
+
+/** A subscription. `ready` never rejects, and resolves at once during an outage. */
+export interface Watch {
+  readonly ready: Promise<void>;
+  stop(): void;
+}
+
+/** Messages to whichever gateways listen. This gateway's own listener hears at once, with or without Redis. */
+export interface Bus {
+  publish(channel: string, message: string): void;
+  /** A channel has at most one listener on each gateway. */
+  subscribe(channel: string, listener: (message: string) => void): Watch;
+  /** Fires when the bus works again after a time in which messages may have been missed. */
+  onGap(listener: () => void): void;
+}
+
+export interface Usage {
+  readonly count: number;
+  readonly resetInMs: number;
+}
+
+export interface Counter {
+  /** Counts one call. Resolves with 0 when it is within the limit, else with the ms until the window ends. */
+  consume(key: string): Promise<number>;
+  read(key: string): Promise<Usage | undefined>;
+  reset(key: string): Promise<void>;
+}
+
+/** An operator's word on a function. Of those that select it, the last one holds. */
+export interface Switch extends FunctionSelector {
+  readonly disabled: boolean;
+}
+
+export interface OperatorChanges {
+  readonly switches: readonly Switch[];
+  /** Null while the configured ones hold. */
+  readonly rateLimits: RateLimitRules | null;
+}
+
+export interface Settings {
+  /** Undefined until they have been read for the first time. */
+  readonly current: OperatorChanges | undefined;
+  /** Atomic: `change` may run again on newer settings. Resolves when replicas, if any, and `current` have it. */
+  update(change: (current: OperatorChanges) => OperatorChanges): Promise<void>;
+  onChange(listener: () => void): void;
+}
+
+/** The right to run a call. Its holder ends it in one of two ways, and neither rejects. */
+export interface Grant {
+  readonly kind: "granted";
+  /** The call may have run: repeats get this outcome for `ttlMs` from now. */
+  settle(outcome: Outcome): Promise<void>;
+  /** The call never started: the id is free again, and repeats that wait now get a failure that says so. */
+  release(failure: Failure): Promise<void>;
+}
+
+export type Claim =
+  | Grant
+  /** `outcome` never rejects. It is `outcome_unknown` when the gateway that held the grant has died. */
+  | { readonly kind: "repeat"; readonly outcome: Promise<Outcome> }
+  | { readonly kind: "conflict" }
+  | { readonly kind: "full" };
+
+export interface DedupeTable {
+  /** `fingerprint` stands for the arguments. A record lives as long as its call runs, and `ttlMs` after. */
+  claim(key: string, fingerprint: string, ttlMs: number): Promise<Claim>;
+}
+
+export interface StickyTable {
+  /**
+   * The node that `key` is on, if it is among `live`; otherwise `fallback`, which the key then moves to.
+   * A key stays for an hour after its last use. It never rejects: during an outage the answer is local.
+   */
+  assign(key: string, live: readonly string[], fallback: string): Promise<string>;
+}
+
+/** One channel's presence in its topic. */
+export interface Presence {
+  readonly key: string;
+  /** An object, with its `phx_ref`. */
+  readonly meta: JsonText;
+}
+
+/** Entries belong to the gateway that put them, and go when it dies. An `id` is unique across the cluster. */
+export interface PresenceTable {
+  put(topic: string, id: string, presence: Presence): void;
+  remove(topic: string, id: string): void;
+  /**
+   * Tells of each entry that is there (by `ready`), then of each change; `undefined` is a removal. This gateway's own
+   * changes are told at once. A topic has at most one listener on each gateway.
+   */
+  watch(topic: string, listener: (id: string, presence: Presence | undefined) => void): Watch;
+}
+
+export interface GroupMember {
+  readonly userId: string;
+  readonly admin: boolean;
+  /** `muted_away` has left, and is remembered so that coming back does not unmute. It is no membership. */
+  readonly status: "active" | "pending" | "muted" | "muted_away";
+  readonly joinedAt: number;
+}
+
+export interface Group {
+  /** Tells this group from an earlier one of the same id. */
+  readonly nonce: string;
+  readonly type: "public" | "private" | "strict_private";
+  readonly members: readonly GroupMember[];
+}
+
+/** A group ends a day after it was last changed or touched. */
+export interface GroupTable {
+  read(id: string): Promise<Group | undefined>;
+  /**
+   * Atomic: `change` may run again on a newer group, returns undefined to delete it, and throws to change nothing.
+   * Resolves with false, having changed nothing, when a member would be in over `limits.maxGroupsPerUser` groups.
+   */
+  update(id: string, change: (group: Group | undefined) => Group | undefined): Promise<boolean>;
+  touch(id: string): void;
+}
