@@ -1,7 +1,7 @@
 import type { Failure } from "../../protocol/errors.js";
 import type { JsonText } from "../../protocol/json.js";
 import type { Outcome } from "../../protocol/response.js";
-import type { FunctionSelector, RateLimitRules } from "../config/options.js";
+import type { FunctionSelector, RateLimit, RateLimitRules } from "../config/options.js";
 
 /**
  * All the state that gateways share: in memory for one gateway, in Redis for several.
@@ -15,8 +15,8 @@ export interface Store {
   readonly sticky: StickyTable;
   readonly presence: PresenceTable;
   readonly groups: GroupTable;
-  /** Counters of the same name count together, on every gateway. */
-  counter(name: string, window: { maxRequests: number; windowMs: number }): Counter;
+  /** Counters of the same name and `windowMs` count together, on every gateway. */
+  counter(name: string, window: Window): Counter;
   /** Starts to announce this gateway. Resolves once Redis has answered, or has been found down. */
   start(describe: () => Omit<Member, "id">): Promise<void>;
   close(): Promise<void>;
@@ -60,6 +60,8 @@ export interface Bus {
   /** Fires when the bus works again after a time in which messages may have been missed. */
   onGap(listener: () => void): void;
 }
+
+export type Window = Pick<RateLimit, "maxRequests" | "windowMs">;
 
 export interface Usage {
   readonly count: number;
@@ -128,6 +130,8 @@ export interface Presence {
   readonly meta: JsonText;
 }
 
+export type PresenceListener = (id: string, presence: Presence | undefined) => void;
+
 /** Entries belong to the gateway that put them, and go when it dies. An `id` is unique across the cluster. */
 export interface PresenceTable {
   put(topic: string, id: string, presence: Presence): void;
@@ -136,7 +140,7 @@ export interface PresenceTable {
    * Tells of each entry that is there (by `ready`), then of each change; `undefined` is a removal. This gateway's own
    * changes are told at once. A topic has at most one listener on each gateway.
    */
-  watch(topic: string, listener: (id: string, presence: Presence | undefined) => void): Watch;
+  watch(topic: string, listener: PresenceListener): Watch;
 }
 
 export interface GroupMember {
