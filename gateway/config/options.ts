@@ -77,6 +77,8 @@ export interface AuthOptions {
   required: boolean;
   /** Opens the socket of a refused client for 5 s, to tell it why at each join. Default false. */
   explainRefusal: boolean;
+  /** How long `authenticate` or the JWKS server may take before the client is refused. Default 5000. */
+  timeoutMs: number;
   jwt?: JwtOptions;
   phoenixToken?: PhoenixTokenOptions;
   /** Returns the caller, null for an anonymous one, or throws to refuse. */

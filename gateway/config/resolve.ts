@@ -1,64 +1,22 @@
-import { DEFAULT_CAPS } from "../../protocol/args/arg-types.js";
+import { ConfigError, faultText, type Fault } from "./config-error.js";
+import { crossFaults } from "./cross-checks.js";
+import { withDefaults } from "./defaults.js";
 import type { Config, GatewayOptions } from "./options.js";
+import { shapeFaults } from "./shape-faults.js";
+import { isPlainObject } from "./spec.js";
 
-const DEFAULTS: Config = {
-  listen: { host: "127.0.0.1", port: 4000 },
-  control: { host: "127.0.0.1", port: 4001, serviceTokens: {} },
-  socket: { path: "/socket", topics: ["api:*"], events: ["api", "phoenix_gen_api"], ordered: false },
-  auth: { required: false, explainRefusal: false },
-  services: [],
-  pullIntervalMs: 30_000,
-  pullTimeoutMs: 5000,
-  rateLimits: { global: [], api: [], failOpen: true },
-  disabled: [],
-  trustProxy: false,
-  redis: null,
-  relay: null,
-  limits: {
-    maxPayloadBytes: 1_000_000,
-    maxResultBytes: 8_000_000,
-    maxDepth: 64,
-    ...DEFAULT_CAPS,
-    maxChannelsPerSocket: 100,
-    maxCallsPerSocket: 1000,
-    maxCallsPerService: 20_000,
-    framesPerSecond: 5000,
-    maxBufferedBytes: 16_000_000,
-    maxSockets: 100_000,
-    idleTimeoutMs: 60_000,
-    maxCacheBytes: 64_000_000,
-    maxDedupeBytes: 64_000_000,
-    maxGroupsPerUser: 100,
-    maxGroupMembers: 1000,
-  },
-  health: {
-    intervalMs: 2000,
-    windowMs: 60_000,
-    maxRoundTripMs: 100,
-    maxErrorRate: 0.05,
-    maxImbalance: 0.3,
-    maxEventLoopLagMs: 100,
-  },
-  hooks: { timeoutMs: 5000 },
-  detailError: false,
-  logLevel: "info",
-  shutdownTimeoutMs: 30_000,
-};
-
-function over<T extends object>(defaults: T, given: object = {}): T {
-  return { ...defaults, ...Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined)) };
+/** Everything that is wrong with would-be options, so that one run shows it all. */
+export function optionFaults(options: unknown): Fault[] {
+  const faults = [...shapeFaults(options)];
+  if (!isPlainObject(options)) return faults;
+  const isSound = (section: string) => faults.every(({ path }) => path[0] !== section);
+  const config = withDefaults(Object.fromEntries(Object.entries(options).filter(([section]) => isSound(section))));
+  return [...faults, ...crossFaults(config)];
 }
 
+/** Fills in the defaults. Throws a `ConfigError` that names every unknown or wrong option. */
 export function resolveOptions(options: GatewayOptions): Config {
-  return {
-    ...over(DEFAULTS, options),
-    listen: over(DEFAULTS.listen, options.listen),
-    control: over(DEFAULTS.control, options.control),
-    socket: over(DEFAULTS.socket, options.socket),
-    auth: over(DEFAULTS.auth, options.auth),
-    rateLimits: over(DEFAULTS.rateLimits, options.rateLimits),
-    limits: over(DEFAULTS.limits, options.limits),
-    health: over(DEFAULTS.health, options.health),
-    hooks: over(DEFAULTS.hooks, options.hooks),
-  };
+  const faults = optionFaults(options);
+  if (faults.length > 0) throw new ConfigError(faults.map(faultText));
+  return withDefaults(options);
 }

@@ -1,0 +1,65 @@
+import { readFile } from "node:fs/promises";
+import { dirname, extname, resolve } from "node:path";
+import { pathToFileURL } from "node:url";
+import { messageOf } from "../../protocol/errors.js";
+import { ConfigError, faultText, pathText, type Fault, type OptionPath } from "./config-error.js";
+import { decode } from "./decode.js";
+import { parseFile } from "./document.js";
+import { interpret } from "./interpret.js";
+import type { GatewayOptions } from "./options.js";
+import { optionFaults } from "./resolve.js";
+import { substitute, unmaskVariables, type Environment } from "./variables.js";
+
+const MODULE = /^\.[cm]?[jt]s$/;
+const READ_FAILURES: Partial<Record<string, string>> = {
+  ENOENT: "there is no such file",
+  EISDIR: "this is a folder, not a file",
+  EACCES: "there is no permission to read it",
+};
+
+async function read(file: string): Promise<Buffer> {
+  try {
+    return await readFile(file);
+  } catch (error) {
+    const { code = "" } = error as NodeJS.ErrnoException;
+    throw new ConfigError([`${file}: ${READ_FAILURES[code] ?? `it cannot be read (${code})`}`]);
+  }
+}
+
+async function defaultExport(file: string): Promise<unknown> {
+  let options: unknown;
+  try {
+    options = await ((await import(pathToFileURL(file).href)) as { default?: unknown }).default;
+  } catch (error) {
+    throw new ConfigError([`${file}: the module failed to load: ${messageOf(error)}`]);
+  }
+  if (options === undefined) throw new ConfigError([`${file}: the module must export the options as its default`]);
+  return options;
+}
+
+function checked(options: unknown, place: (path: OptionPath) => string, known: Fault[] = []): GatewayOptions {
+  // An option whose variable is missing has no value to judge.
+  const unread = new Set(known.map(({ path }) => pathText(path)));
+  const faults = [...known, ...optionFaults(options).filter(({ path }) => !unread.has(pathText(path)))];
+  if (faults.length > 0) throw new ConfigError(faults.map((fault) => `${place(fault.path)}: ${faultText(fault)}`));
+  return options as GatewayOptions;
+}
+
+/**
+ * Reads and checks a YAML or JSON file, or a module's default export. Paths in it are relative to the file.
+ * Rejects with a `ConfigError` that gives each fault's file, line and cause.
+ */
+export async function loadConfigFile(file: string, env: Environment = process.env): Promise<GatewayOptions> {
+  const bytes = await read(file);
+  const folder = dirname(resolve(file));
+  const extension = extname(file).toLowerCase();
+  if (MODULE.test(extension)) {
+    return checked(interpret(await defaultExport(file), { folder, expand: (text) => text }), () => file);
+  }
+
+  const parsed = parseFile(decode(bytes, file), file, extension === ".json" ? "JSON" : "YAML");
+  const unread: Fault[] = [];
+  const expand = (text: string, path: OptionPath) =>
+    substitute(unmaskVariables(text), env, (message) => unread.push({ path, message }));
+  return checked(interpret(parsed.value ?? {}, { folder, expand }), parsed.place, unread);
+}
