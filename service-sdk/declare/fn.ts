@@ -1,0 +1,94 @@
+import type { ArgTypes } from "../../protocol/args/arg-types.js";
+import type { FunctionContract, Signature } from "../../protocol/contract.js";
+import type { Cache, ChooseNodeMode, Dedupe, ResponseType, Retry } from "../../protocol/fun-config.js";
+import type { CheckPermission } from "../../protocol/identity.js";
+import { isObject } from "../../protocol/json.js";
+import type { Context } from "./context.js";
+import type { CallerArgs, HandlerArgs } from "./infer-args.js";
+
+/** Wraps a handler. `next` resolves with its result, or for a stream with its iterable. What this returns is sent. */
+export type Middleware<Args = Record<string, unknown>> = (ctx: Context<Args>, next: () => Promise<unknown>) => unknown;
+
+/** The fields that a function takes from its group, else from its service. Null undoes one that is inherited. */
+export interface Defaults<Args = Record<string, unknown>> {
+  /** A semantic version. Default none. */
+  version?: string | null;
+  /** For each attempt; for a stream, the longest wait for a chunk. Default 5000, and `Infinity` for a stream. */
+  timeoutMs?: number;
+  /** Default false: anyone may call. */
+  checkPermission?: CheckPermission;
+  /** Decides on the node, in place of `checkPermission`. Anything but `true` denies, and so does a throw. */
+  permissionCallback?: (args: Args, ctx: Context<Args>) => boolean | PromiseLike<boolean>;
+  /** Default `"random"`. */
+  chooseNodeMode?: ChooseNodeMode;
+  /** Declares the function safe to repeat. A number n means `{allNodes: n}`. Default none. */
+  retry?: number | Retry | null;
+  /** Runs one user's `request_id` at most once. Default none. */
+  dedupe?: Dedupe | null;
+  /** Lets the gateway keep successes. Default none. */
+  cache?: Cache | null;
+  disabled?: boolean;
+  description?: string | null;
+  /** Adds to that of the levels above, and runs inside it. */
+  middleware?: readonly Middleware<Args>[];
+}
+
+interface Definition<Types, Schema, Type, Version, Returned> extends Omit<
+  Defaults<NoInfer<HandlerArgs<Types, Schema>>>,
+  "version"
+> {
+  version?: Version;
+  /** Default `"sync"`. A stream's handler returns an iterable, most often by being an async generator. */
+  responseType?: Type;
+  /** With neither this nor `args`, the handler gets `{}`. */
+  argTypes?: Types;
+  /** A JSON Schema, or a Standard Schema that can give one, such as Zod 4's. */
+  args?: Schema;
+  handler: (args: NoInfer<HandlerArgs<Types, Schema>>, ctx: Context<NoInfer<HandlerArgs<Types, Schema>>>) => Returned;
+}
+
+type Chunks<Chunk = unknown> = AsyncIterable<Chunk> | (Iterable<Chunk> & object);
+type Output<Type, Result> = Type extends "stream" ? (Result extends Chunks<infer Chunk> ? Chunk : never) : Result;
+
+/** One version of one function, as `fn` made it. */
+export interface Fun<S extends Signature = Signature> extends FunctionContract<S> {
+  readonly "~definition": object;
+  /** The defaults of its groups, outermost first. */
+  readonly "~groups": readonly object[];
+}
+
+/** By request type: a function, or a list of its versions. */
+export type Functions = Readonly<Record<string, Fun | readonly Fun[]>>;
+
+/** Declares a function, and infers its handler's arguments. `createService` checks it. */
+export function fn<
+  const Types extends ArgTypes | undefined = undefined,
+  const Schema extends object | undefined = undefined,
+  Type extends ResponseType = "sync",
+  const Version extends string | undefined = undefined,
+  Returned extends (Type extends "stream" ? Chunks | PromiseLike<Chunks> : unknown) = never,
+>(
+  definition: Definition<Types, Schema, Type, Version, Returned>,
+): NoInfer<
+  Fun<{
+    input: CallerArgs<Types, Schema>;
+    output: Output<Type, Awaited<Returned>>;
+    responseType: Type;
+    version: Version;
+  }>
+> {
+  return { "~definition": definition, "~groups": [] };
+}
+
+export function isFun(value: unknown): value is Fun {
+  return isObject(value) && "~definition" in value;
+}
+
+/** Gives functions shared defaults. Spread the result into `functions`, or into another group. */
+export function group<const F extends Functions>(defaults: Defaults, functions: F): F {
+  const enclose = (entry: unknown): unknown => {
+    if (Array.isArray(entry)) return entry.map(enclose);
+    return isFun(entry) ? { ...entry, "~groups": [defaults, ...entry["~groups"]] } : entry;
+  };
+  return Object.fromEntries(Object.entries(functions).map(([name, entry]) => [name, enclose(entry)])) as F;
+}

@@ -1,0 +1,58 @@
+import type { ServiceContract, Signature, SignatureOf } from "../../protocol/contract.js";
+import type { FunConfig } from "../../protocol/fun-config.js";
+import type { IdentityInput } from "../../protocol/identity.js";
+import type { Mountable } from "../../protocol/link/link.js";
+import type { Functions } from "./fn.js";
+import type { CallOptions, CloseOptions, ConnectOptions, ListenOptions, Registration } from "./options.js";
+import type { ServiceUpdate, Verification, VerifyOptions } from "./options.js";
+
+type Input<S> = S extends Signature ? S["input"] : never;
+type Result<S> = S extends Signature
+  ? S["responseType"] extends "stream"
+    ? AsyncIterable<S["output"]>
+    : S["output"]
+  : never;
+
+/** One node of a service. */
+export interface Service<F extends Functions = Functions> extends ServiceContract<F>, Mountable {
+  readonly name: string;
+  readonly nodeId: string;
+  /** The one that was given, else a hash of the current config. */
+  readonly configVersion: string;
+
+  /**
+   * Push: dials gateways, registers, and redials until `close`. Resolves once each has been tried, even if none
+   * could be reached. Rejects, and stops dialling, only when all refuse.
+   */
+  connect(options: ConnectOptions): Promise<Registration[]>;
+  /** Pull: opens a port for gateways that list this node under `services`. */
+  listen(options?: ListenOptions): Promise<{ url: string }>;
+  /** Compares a gateway's config of this service with ours. Rejects when it is unreachable or refuses the token. */
+  verify(gateway: string, options?: VerifyOptions): Promise<Verification>;
+  /** Replaces parts of the config at once, and resolves when the linked gateways have answered. A fault changes nothing. */
+  update(changes: ServiceUpdate): Promise<Registration[]>;
+  /** Takes no new calls, interrupts streams, lets running calls finish, and closes every link and port. */
+  close(options?: CloseOptions): Promise<void>;
+
+  /** The FunConfig of each version of each function, with every default filled in. */
+  describe(): FunConfig[];
+  /**
+   * Runs a function in this process, with its permission and argument checks, middleware and timeout. Rejects with
+   * a `ServiceError`. A stream resolves with its handler's iterable. Without `identity` the caller is anonymous.
+   */
+  call<Name extends keyof F & string>(
+    requestType: Name,
+    args?: Input<SignatureOf<F[Name]>>,
+    identity?: IdentityInput | null,
+    options?: CallOptions,
+  ): Promise<Result<SignatureOf<F[Name]>>>;
+
+  /** Sends to every client on one of this service's topics, or on an API topic. With no link, it reaches nobody. */
+  broadcast(topic: string, event: string, payload?: unknown): void;
+  /** Sends to each API channel of a user. */
+  pushToUser(userId: string | number, event: string, payload?: unknown): void;
+  /** Closes each socket of a user with 1001. Its client may connect again. */
+  disconnectUser(userId: string | number): void;
+  /** Clears a function's cached results on every gateway: those for `args`, or all. */
+  invalidate(requestType: string, args?: object): void;
+}

@@ -1,0 +1,22 @@
+export type { ArgSpec, ArgType, ArgTypes } from "../protocol/args/arg-types.js";
+export type { FunctionContract, ServiceContract } from "../protocol/contract.js";
+export { ServiceError, type ServiceErrorOptions } from "../protocol/errors.js";
+export type { Cache, ChooseNodeMode, Dedupe, FunConfig, ResponseType, Retry } from "../protocol/fun-config.js";
+export type { CheckPermission, Identity, IdentityInput } from "../protocol/identity.js";
+export type { TlsOptions } from "../protocol/link/access.js";
+export type { ChannelDefinition, JoinResult } from "./declare/channel.js";
+export type { ChannelContext, Context } from "./declare/context.js";
+export { fn, group, type Defaults, type Fun, type Functions, type Middleware } from "./declare/fn.js";
+export type {
+  CallOptions,
+  CloseOptions,
+  ConnectOptions,
+  ListenOptions,
+  Registration,
+  ServiceOptions,
+  ServiceUpdate,
+  Verification,
+  VerifyOptions,
+} from "./declare/options.js";
+export type { Service } from "./declare/service.js";
+export { createService } from "./service.js";

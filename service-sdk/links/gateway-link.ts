@@ -1,0 +1,162 @@
+import { Link, type Wire } from "../../protocol/link/link.js";
+import { decodeGatewayMessage } from "../../protocol/link/messages.js";
+import type { GatewayBody, GatewayMessage, NodeMessage } from "../../protocol/link/messages.js";
+import type { Registration } from "../declare/options.js";
+import type { Route } from "./audience.js";
+import { Dispatcher, type Shared } from "./dispatcher.js";
+
+export type Verdict = Omit<Registration, "gateway">;
+
+/** What the maker of a link wants to hear of. Each is called before the link's next message is read. */
+export interface LinkWatcher {
+  greeted?(link: GatewayLink): void;
+  cluster?(cluster: GatewayBody<"cluster">): void;
+}
+
+/** The node's end of a link to one gateway, whoever dialled. */
+export class GatewayLink implements Route {
+  /** Where the gateway is, for logs and results. */
+  readonly address: string;
+  /** Resolves with the reason, as soon as the link carries nothing more. */
+  readonly closed: Promise<string>;
+  gatewayId = "";
+  clusterId = "";
+  leaving = false;
+  /** Whether this node has sent its config here, so that a change must follow. */
+  declared = false;
+  readonly #shared: Shared;
+  readonly #watcher: LinkWatcher;
+  readonly #link: Link<GatewayMessage, NodeMessage>;
+  readonly #awaitingVerdict: ((verdict: Verdict) => void)[] = [];
+  #dispatcher: Dispatcher | undefined;
+
+  constructor(wire: Wire, address: string, shared: Shared, watcher: LinkWatcher) {
+    this.address = address;
+    this.#shared = shared;
+    this.#watcher = watcher;
+    let ended: (reason: string) => void;
+    this.closed = new Promise((resolve) => (ended = resolve));
+    this.#link = new Link(wire, {
+      decode: decodeGatewayMessage,
+      receive: (message) => this.#receive(message),
+      closed: (reason) => {
+        this.#lost(reason);
+        ended(reason);
+      },
+    });
+  }
+
+  get open(): boolean {
+    return this.#link.open;
+  }
+
+  /** Resolves when the wire beneath has closed too. */
+  get gone(): Promise<void> {
+    return this.#link.gone;
+  }
+
+  get maxResultBytes(): number {
+    return this.#dispatcher?.maxResultBytes ?? 0;
+  }
+
+  sendLine(line: string): void {
+    this.#link.sendLine(line);
+  }
+
+  /** Sends the current config, and resolves with the gateway's answer. */
+  register(force = false): Promise<Verdict> {
+    if (!this.open) return this.closed.then((reason) => ({ status: "unreachable", reason }));
+    const { name, nodeId, catalog } = this.#shared.host;
+    this.declared = true;
+    this.#link.send("register", 0, { service: name, node_id: nodeId, force, ...catalog.declaration });
+    return new Promise((resolve) => this.#awaitingVerdict.push(resolve));
+  }
+
+  /** Asks for no more work. Resolves once all that the gateway sent before it knew has arrived. */
+  drain(): Promise<void> {
+    this.#link.send("drain", 0, null);
+    return this.#link.heartbeat.roundTrip();
+  }
+
+  interruptStreams(): void {
+    this.#dispatcher?.interruptStreams();
+  }
+
+  close(reason: string): void {
+    this.#link.close(reason);
+  }
+
+  #receive(message: GatewayMessage): void {
+    const dispatcher = this.#dispatcher;
+    if (!dispatcher) return this.#greet(message);
+    const [type, id, body] = message;
+    switch (type) {
+      case "call":
+        return dispatcher.call(id, body);
+      case "join":
+        return dispatcher.join(id, body);
+      case "event":
+        return dispatcher.event(id, body);
+      case "cancel":
+        return dispatcher.cancel(id, body);
+      case "credit":
+        return dispatcher.grant(id, body);
+      case "ping":
+        return dispatcher.clock.sample(body);
+      default:
+        return this.#control(message);
+    }
+  }
+
+  #greet([type, , body]: GatewayMessage): void {
+    if (type === "ping" || type === "pong") return;
+    if (type !== "hello") throw new Error("the first message must be hello");
+    this.gatewayId = this.clusterId = body.gateway_id;
+    this.#dispatcher = new Dispatcher(this.#shared, this, body);
+    this.#watcher.greeted?.(this);
+  }
+
+  #control([type, , body]: GatewayMessage): void {
+    const { catalog, log } = this.#shared.host;
+    switch (type) {
+      case "registered":
+        return this.#judged(body);
+      case "get_config":
+        return void this.register();
+      case "get_version": {
+        const { config_version, stamp } = catalog.declaration;
+        return this.#link.send("version", 0, { config_version, stamp });
+      }
+      case "cluster":
+        this.clusterId = body.id;
+        return this.#watcher.cluster?.(body);
+      case "drain":
+        this.leaving = true;
+        return;
+      case "warning":
+        return log.warn({ gateway: this.address }, "The gateway warns: %s", body);
+    }
+  }
+
+  #judged({ status, reason }: GatewayBody<"registered">): void {
+    const { audience, host } = this.#shared;
+    const linked = audience.routes.has(this);
+    if (status !== "refused") {
+      if (!linked) host.log.info({ gateway: this.address }, "Linked to a gateway");
+      if (reason !== undefined) host.log.warn({ gateway: this.address }, "The gateway warns: %s", reason);
+      audience.routes.add(this);
+    } else if (linked) {
+      host.log.error({ gateway: this.address, reason }, "A gateway refused the new config");
+    }
+    this.#awaitingVerdict.shift()?.(reason === undefined ? { status } : { status, reason });
+  }
+
+  #lost(reason: string): void {
+    const { audience, host, workload } = this.#shared;
+    if (audience.routes.delete(this) && workload.accepting) {
+      host.log[this.leaving ? "info" : "warn"]({ gateway: this.address, reason }, "Lost the link to a gateway");
+    }
+    this.#dispatcher?.linkLost();
+    for (const resolve of this.#awaitingVerdict.splice(0)) resolve({ status: "unreachable", reason });
+  }
+}

@@ -1,0 +1,10 @@
+import type { Catalog } from "../config/catalog.js";
+import type { Owner } from "../work/contexts.js";
+
+/** The service, as its links see it. */
+export interface Host extends Owner {
+  readonly nodeId: string;
+  readonly maxConcurrency: number;
+  /** Replaced by each update. */
+  catalog: Catalog;
+}

@@ -1,0 +1,66 @@
+import { failures } from "../../protocol/errors.js";
+import type { Wire } from "../../protocol/link/link.js";
+import { within } from "../../protocol/timing.js";
+import type { Registration } from "../declare/options.js";
+import { Workload } from "../work/workload.js";
+import { Audience } from "./audience.js";
+import type { Shared } from "./dispatcher.js";
+import { GatewayLink, type LinkWatcher } from "./gateway-link.js";
+import type { Host } from "./host.js";
+
+/** How long a shutdown waits for a gateway to read its drain notice. */
+const DRAIN_NOTICE_MS = 2000;
+
+/** All of a node's links, and the work that came by them. */
+export class Links implements Shared {
+  readonly host: Host;
+  readonly workload: Workload;
+  readonly audience = new Audience();
+  readonly #all = new Set<GatewayLink>();
+
+  constructor(host: Host) {
+    this.host = host;
+    this.workload = new Workload(host.maxConcurrency);
+  }
+
+  add(wire: Wire, address: string, watcher: LinkWatcher = {}): GatewayLink {
+    const link = new GatewayLink(wire, address, this, watcher);
+    this.#all.add(link);
+    void link.gone.then(() => this.#all.delete(link));
+    return link;
+  }
+
+  /** The link by which a gateway knows this node, if there is one. */
+  to(gatewayId: string | undefined): GatewayLink | undefined {
+    return this.#declared().find((link) => link.gatewayId === gatewayId);
+  }
+
+  /** Sends the current config to every gateway that has an earlier one. */
+  register(): Promise<Registration[]> {
+    return Promise.all(this.#declared().map(async (link) => ({ gateway: link.address, ...(await link.register()) })));
+  }
+
+  /** Takes no more work, lets what is running finish within `timeoutMs`, and closes every link. */
+  async drain(timeoutMs: number): Promise<void> {
+    const { workload, host } = this;
+    const deadline = performance.now() + timeoutMs;
+    const reason = "the node is shutting down";
+    for (const link of this.#all) if (!link.declared) link.close(reason);
+
+    const noticed = Promise.all(this.#declared().map((link) => link.drain()));
+    await within(Math.min(DRAIN_NOTICE_MS, timeoutMs), noticed, () => undefined);
+    workload.accepting = false;
+    for (const link of this.#all) link.interruptStreams();
+
+    await within(deadline - performance.now(), workload.open.idle(), () => {
+      host.log.warn({ count: workload.open.count }, "Closing with work unfinished");
+    });
+    for (const link of this.#all) link.close(reason);
+    for (const work of workload.orphans) work.abort(failures.outcomeUnknown);
+    await Promise.all([...this.#all].map((link) => link.gone));
+  }
+
+  #declared(): GatewayLink[] {
+    return [...this.#all].filter((link) => link.open && link.declared);
+  }
+}

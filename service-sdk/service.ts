@@ -1,0 +1,136 @@
+import { hostname } from "node:os";
+import { pino } from "pino";
+import { Validators } from "../protocol/args/validator.js";
+import { failures } from "../protocol/errors.js";
+import type { FunConfig } from "../protocol/fun-config.js";
+import { toIdentity, type IdentityInput } from "../protocol/identity.js";
+import { isObject } from "../protocol/json.js";
+import { ACCEPT_WIRE, type Wire } from "../protocol/link/link.js";
+import { Catalog } from "./config/catalog.js";
+import { assertOptions } from "./config/option-rules.js";
+import type { Functions } from "./declare/fn.js";
+import type { CallOptions, CloseOptions, ConnectOptions, ListenOptions, Registration } from "./declare/options.js";
+import type { ServiceOptions, ServiceUpdate, Verification, VerifyOptions } from "./declare/options.js";
+import type { Service } from "./declare/service.js";
+import { assertName, eventBody, sendBy, type Route } from "./links/audience.js";
+import type { Host } from "./links/host.js";
+import { Network } from "./links/network.js";
+import { verifyAt } from "./links/verify.js";
+import { callLocally, toError } from "./work/local-call.js";
+import { toJsonObject } from "./work/served-channel.js";
+
+const DEFAULT_CLOSE_TIMEOUT_MS = 30_000;
+
+function toUserId(userId: string | number): string {
+  const id = toIdentity({ userId }).userId;
+  assertName(id, "userId");
+  return id;
+}
+
+class ServiceNode {
+  readonly name: string;
+  readonly nodeId: string;
+  readonly #host: Host;
+  readonly #validators = new Validators();
+  #options: ServiceOptions;
+  #network: Network;
+
+  constructor(options: ServiceOptions) {
+    const catalog = new Catalog(options, this.#validators);
+    const { name, nodeId = `${hostname()}:${process.pid}`, maxConcurrency = Infinity, logger = pino() } = options;
+    this.name = name;
+    this.nodeId = nodeId;
+    this.#options = { ...options };
+    this.#host = { name, nodeId, maxConcurrency, catalog, log: logger.child({ service: name, node: nodeId }) };
+    this.#network = new Network(this.#host);
+  }
+
+  get configVersion(): string {
+    return this.#host.catalog.declaration.config_version;
+  }
+
+  async connect(options: ConnectOptions): Promise<Registration[]> {
+    assertOptions("connect", options);
+    return this.#openNetwork().dialers.connect(options);
+  }
+
+  async listen(options: ListenOptions = {}): Promise<{ url: string }> {
+    assertOptions("listen", options);
+    return { url: await this.#openNetwork().listen(options) };
+  }
+
+  [ACCEPT_WIRE](wire: Wire): void {
+    this.#openNetwork().mount(wire);
+  }
+
+  async verify(gateway: string, options: VerifyOptions = {}): Promise<Verification> {
+    assertName(gateway, "A gateway's address");
+    assertOptions("verify", options);
+    return verifyAt(gateway, { service: this.name, config_version: this.configVersion }, options);
+  }
+
+  async update(changes: ServiceUpdate): Promise<Registration[]> {
+    assertOptions("update", changes);
+    const given = Object.entries(changes).filter(([, value]) => value !== undefined);
+    const options = { ...this.#options, ...Object.fromEntries(given) };
+    this.#host.catalog = new Catalog(options, this.#validators);
+    this.#options = options;
+    // Registering again could undo a drain notice.
+    return this.#network.closing ? [] : this.#network.links.register();
+  }
+
+  async close(options: CloseOptions = {}): Promise<void> {
+    assertOptions("close", options);
+    const network = this.#network;
+    await network.close(options.timeoutMs ?? DEFAULT_CLOSE_TIMEOUT_MS);
+    if (this.#network === network) this.#network = new Network(this.#host);
+  }
+
+  describe(): FunConfig[] {
+    return this.#host.catalog.functions.map((fun) => structuredClone(fun.config));
+  }
+
+  async call(requestType: string, args?: unknown, identity?: IdentityInput | null, options: CallOptions = {}) {
+    const version = options.version === "0.0.0" ? null : (options.version ?? null);
+    const versions = this.#host.catalog.versionsOf(requestType);
+    const matching = versions.filter(({ config }) => version === null || config.version === version);
+    const fun = matching.find(({ config }) => !config.disabled);
+    if (!fun) throw toError(failures[matching.length > 0 ? "disabled" : "unknownFunction"](requestType, version));
+    const sent = args ?? {};
+    if (!isObject(sent)) throw toError(failures.invalidRequest("args must be an object"));
+    return callLocally(this.#host, fun, toJsonObject(sent, "args"), toIdentity(identity), options.signal);
+  }
+
+  broadcast(topic: string, event: string, payload?: unknown): void {
+    assertName(topic, "A topic");
+    sendBy(this.#clusters(), "broadcast", 0, { topic, ...eventBody(event, payload) });
+  }
+
+  pushToUser(userId: string | number, event: string, payload?: unknown): void {
+    sendBy(this.#clusters(), "push_to_user", 0, { user_id: toUserId(userId), ...eventBody(event, payload) });
+  }
+
+  disconnectUser(userId: string | number): void {
+    sendBy(this.#clusters(), "disconnect_user", 0, toUserId(userId));
+  }
+
+  invalidate(requestType: string, args?: object): void {
+    assertName(requestType, "A request type");
+    const body = { request_type: requestType, args: args === undefined ? undefined : toJsonObject(args, "args") };
+    sendBy([...this.#network.links.audience.routes], "invalidate", 0, body);
+  }
+
+  #clusters(): Route[] {
+    return this.#network.links.audience.onePerCluster();
+  }
+
+  #openNetwork(): Network {
+    if (this.#network.closing) throw new Error(`The service "${this.name}" is closing: wait for close() first`);
+    return this.#network;
+  }
+}
+
+/** Makes a node of a service. Throws a TypeError that lists every fault of a bad config. */
+export function createService<const F extends Functions = Functions>(options: ServiceOptions<F>): Service<F> {
+  return new ServiceNode(options) as Service<F>;
+}

@@ -1,0 +1,80 @@
+import type { Bindings, Logger } from "pino";
+import type { JsonObject } from "../../protocol/json.js";
+import type { GatewayBody } from "../../protocol/link/messages.js";
+import type { RequestId } from "../../protocol/request.js";
+import type { BaseContext, Context } from "../declare/context.js";
+
+/** The service that a handler belongs to. */
+export interface Owner {
+  readonly name: string;
+  readonly log: Logger;
+}
+
+/** How long a piece of work is wanted. */
+export interface Lifetime {
+  /** On the clock of `performance.now`. */
+  readonly deadline: number;
+  readonly signal: AbortSignal;
+}
+
+type Caller = Pick<GatewayBody<"call">, "user_id" | "roles" | "device_id" | "device_label" | "claims">;
+
+/** The signal, the logger and the deadline are made when they are first read: most handlers read none. */
+export abstract class WorkContext implements BaseContext {
+  readonly service: string;
+  readonly userId: string | null;
+  readonly roles: readonly string[];
+  readonly deviceId: string | null;
+  readonly claims: JsonObject;
+  readonly #owner: Owner;
+  readonly #lifetime: Lifetime;
+  #log: Logger | undefined;
+  #deadline: number | undefined;
+
+  constructor(owner: Owner, lifetime: Lifetime, caller: Caller) {
+    this.service = owner.name;
+    this.userId = caller.user_id;
+    this.roles = caller.roles;
+    this.deviceId = caller.device_id ?? caller.device_label ?? null;
+    this.claims = caller.claims;
+    this.#owner = owner;
+    this.#lifetime = lifetime;
+  }
+
+  get signal(): AbortSignal {
+    return this.#lifetime.signal;
+  }
+
+  get deadline(): number {
+    return (this.#deadline ??= Math.round(Date.now() + this.#lifetime.deadline - performance.now()));
+  }
+
+  get log(): Logger {
+    return (this.#log ??= this.#owner.log.child(this.bindings()));
+  }
+
+  protected abstract bindings(): Bindings;
+}
+
+export class CallContext extends WorkContext implements Context {
+  readonly requestType: string;
+  readonly version: string | null;
+  readonly requestId: RequestId;
+  readonly topic: string | null;
+  readonly attempt: number;
+  args: JsonObject;
+
+  constructor(owner: Owner, lifetime: Lifetime, call: GatewayBody<"call">) {
+    super(owner, lifetime, call);
+    this.requestType = call.request_type;
+    this.version = call.version;
+    this.requestId = call.request_id;
+    this.topic = call.topic;
+    this.attempt = call.attempt;
+    this.args = call.args;
+  }
+
+  protected bindings(): Bindings {
+    return { request_id: this.requestId, request_type: this.requestType, version: this.version ?? undefined };
+  }
+}

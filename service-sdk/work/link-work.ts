@@ -1,0 +1,75 @@
+import { failures, messageOf, type Failure } from "../../protocol/errors.js";
+import { exceedsBytes, toJson, type JsonText } from "../../protocol/json.js";
+import type { BaseContext } from "../declare/context.js";
+import { Work, type Task } from "./work.js";
+import type { Workload } from "./workload.js";
+
+/** The link that a piece of work came by. */
+export interface Origin {
+  readonly workload: Workload;
+  readonly maxResultBytes: number;
+  sendLine(line: string): void;
+  forget(work: LinkWork): void;
+}
+
+const MAX_CRASH_LENGTH = 2000;
+
+export function encodeFailure({ code, message, canRetry, details }: Failure): JsonText {
+  return toJson({ code, message, retryable: canRetry, details });
+}
+
+/** Work that a gateway asked for. It gets exactly one final message, unless it is aborted. */
+export class LinkWork extends Work {
+  readonly id: number;
+  readonly outlivesCaller: boolean;
+  protected readonly origin: Origin;
+
+  constructor(origin: Origin, id: number, deadline: number, outlivesCaller: boolean) {
+    super(deadline);
+    this.origin = origin;
+    this.id = id;
+    this.outlivesCaller = outlivesCaller;
+  }
+
+  override run<Ctx extends BaseContext>(task: Task<Ctx>, ctx: Ctx, traceparent: string | undefined): void {
+    this.origin.workload.open.begin();
+    this.origin.workload.running++;
+    super.run(task, ctx, traceparent);
+  }
+
+  protected override end(code?: string): boolean {
+    if (!super.end(code)) return false;
+    this.origin.forget(this);
+    this.origin.workload.open.end();
+    return true;
+  }
+
+  protected settled(): void {
+    this.origin.workload.running--;
+  }
+
+  protected succeed(result: unknown): void {
+    if (!this.ended) this.#answer("result", toJson(result));
+  }
+
+  protected fail(type: "error" | "refuse", failure: Failure): void {
+    this.#answer(type, encodeFailure(failure), failure.code);
+  }
+
+  protected crash(error: unknown): void {
+    if (this.end("internal")) this.send("crash", toJson(messageOf(error).slice(0, MAX_CRASH_LENGTH)));
+  }
+
+  protected send(type: string, body: JsonText): void {
+    this.origin.sendLine(`["${type}",${this.id},${body}]`);
+  }
+
+  #answer(type: "result" | "error" | "refuse", body: JsonText, code?: string): void {
+    const limit = this.origin.maxResultBytes;
+    if (type === "refuse" || !exceedsBytes(body, limit)) {
+      if (this.end(code)) this.send(type, body);
+    } else if (this.end("too_large")) {
+      this.send("error", encodeFailure(failures.resultTooLarge(limit)));
+    }
+  }
+}

@@ -1,0 +1,22 @@
+import { Tally } from "../../protocol/timing.js";
+import type { Work } from "./work.js";
+
+/** The work that a node has taken from all of its gateways. */
+export class Workload {
+  /** Work that has not ended. A shutdown waits for it. */
+  readonly open = new Tally();
+  /** Work that runs on though its link is lost. */
+  readonly orphans = new Set<Work>();
+  /** Handlers that have not returned. One that ignores its signal still counts: it still loads the node. */
+  running = 0;
+  accepting = true;
+  readonly #maxConcurrency: number;
+
+  constructor(maxConcurrency: number) {
+    this.#maxConcurrency = maxConcurrency;
+  }
+
+  get full(): boolean {
+    return this.running >= this.#maxConcurrency;
+  }
+}
