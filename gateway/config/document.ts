@@ -43,6 +43,12 @@ function scalarSlip({ type, value, source = "" }: Scalar, format: string): strin
   return format === "JSON" && !isVariable ? "JSON takes no comments, and no text without quotes" : undefined;
 }
 
+/** A line that was pasted from a web page or from code looks right, so the parser's view of it would not help. */
+function pastedCause(line: string): string | undefined {
+  if (line.includes("\u00A0")) return "this line has a no-break space: type a plain one";
+  return /^\s*\/[/*]/.test(line) ? "a config file takes no // or /* comments" : undefined;
+}
+
 /** What the parser lets through, though its author cannot have meant it. */
 function slipsOf(document: Document, format: string): Slip[] {
   const slips: Slip[] = [];
@@ -85,9 +91,13 @@ export function parseFile(source: string, file: string, format: "YAML" | "JSON")
 
   // Errors after the first mostly follow from it.
   const [error] = [...document.errors, ...document.warnings];
-  const slips: Slip[] = error
-    ? [[error.pos[0], CAUSES[error.code] ?? `this is not valid ${format} (${error.code})`]]
-    : slipsOf(document, format);
+  if (error) {
+    const [offset] = error.pos;
+    const line = source.split("\n")[lineCounter.linePos(offset).line - 1] ?? "";
+    const cause = pastedCause(line) ?? CAUSES[error.code] ?? `this is not valid ${format} (${error.code})`;
+    throw new ConfigError([`${at(offset)}: ${cause}`]);
+  }
+  const slips = slipsOf(document, format);
   if (slips.length > 0) throw new ConfigError(slips.map(([offset, cause]) => `${at(offset)}: ${cause}`));
 
   try {

@@ -57,7 +57,10 @@ export async function loadConfigFile(file: string, env: Environment = process.en
     return checked(interpret(await defaultExport(file), { folder, expand: (text) => text }), () => file);
   }
 
-  const parsed = parseFile(decode(bytes, file), file, extension === ".json" ? "JSON" : "YAML");
+  const source = decode(bytes, file);
+  // It is more likely a failed export than a wish for a gateway without identity or limits.
+  if (source.trim() === "") throw new ConfigError([`${file}: the file is empty: for the defaults, write {}`]);
+  const parsed = parseFile(source, file, extension === ".json" ? "JSON" : "YAML");
   const unread: Fault[] = [];
   const expand = (text: string, path: OptionPath) =>
     substitute(unmaskVariables(text), env, (message) => unread.push({ path, message }));

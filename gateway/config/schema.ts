@@ -8,7 +8,7 @@ import { choice, flagFromText, number, numberFromText, text, url, wholeNumber } 
 import { COUNT, DELAY, FLAG, FUNCTION, HOST, MAX_DELAY_MS, PATH, PEM, PEM_TEXT, TEXT, TOKEN } from "./values.js";
 
 const PORT = wholeNumber(0, 65_535);
-const NAME = required(TEXT);
+const NAME = required(text("a name with no space before or after it", (value) => /^\S(.*\S)?$/.test(value)));
 const NAMES = anyOf(TEXT, filledList(TEXT));
 const POSITIVE = number("a number above 0", (value) => value > 0);
 const IDENTITY = { cert: required(PEM), key: required(PEM) };
@@ -55,7 +55,11 @@ const AUTH = section<Options.AuthOptions>({
     userIdClaim: TEXT,
     rolesClaim: TEXT,
   }),
-  phoenixToken: section<Options.PhoenixTokenOptions>({ secretKeyBase: NAME, salt: NAME, maxAgeSeconds: COUNT }),
+  phoenixToken: section<Options.PhoenixTokenOptions>({
+    secretKeyBase: required(TEXT),
+    salt: required(TEXT),
+    maxAgeSeconds: COUNT,
+  }),
   authenticate: FUNCTION,
 });
 
