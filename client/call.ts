@@ -95,7 +95,9 @@ export class Call implements Listener {
     if (refusal !== undefined) return this.#fail(misuse(`The push was refused: ${JSON.stringify(refusal)}`));
     if (this.method === "notify") return this.#succeed(undefined);
     if (this.#acknowledged) return;
-    this.#fail(misuse(`No Response on "${this.board.resultEvent}": set resultEvent, or use notify for responseType "none"`));
+    this.#fail(
+      misuse(`No Response on "${this.board.resultEvent}": set resultEvent, or use notify for responseType "none"`),
+    );
   }
 
   #onFailure(failure: Failure): void {

@@ -54,7 +54,8 @@ export class Switchboard {
       ready = false;
       for (const call of [...this.#calls.values()]) call.onCut();
     };
-    const on = (event: string, callback: (payload: unknown) => void) => [event, this.channel.on(event, callback)] as const;
+    const on = (event: string, callback: (payload: unknown) => void) =>
+      [event, this.channel.on(event, callback)] as const;
     this.#bindings = [
       on(this.resultEvent, (payload) => {
         const response = payload as Response | null;

@@ -39,7 +39,7 @@ type Catalog<Service extends ServiceContract, Kind> = {
   ]: OfKind<SignatureOf<Functions<Service>[Name]>, Kind>;
 };
 
-type VersionOf<S> = S extends Signature ? S["version"] | undefined : never;
+type VersionOf<S> = S extends Signature ? S["version"] : never;
 
 /** With no version named, any of them may answer. */
 type Part<S, Version, Key extends keyof Signature> = S extends Signature
@@ -58,7 +58,7 @@ interface Returns<Output> {
 
 interface Method<C, Name extends keyof Returns<unknown>> {
   <Type extends TakesNothing<C>>(requestType: Type): Returns<Part<C[Type], undefined, "output">>[Name];
-  <Type extends keyof C, Version extends VersionOf<C[Type]> = undefined>(
+  <Type extends keyof C, Version extends VersionOf<C[Type]> | undefined = undefined>(
     requestType: Type,
     args: NoInfer<Part<C[Type], Version, "input">>,
     options?: CallOptions<Version>,
