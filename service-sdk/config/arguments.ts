@@ -14,6 +14,9 @@ const asJson = (value: unknown): unknown => JSON.parse(toJson(value));
 
 function jsonSchemaOf(args: unknown): JsonObject {
   const standard = isStandardSchema(args) ? args["~standard"] : undefined;
+  if (!standard && Object.values(args as object).some(isStandardSchema)) {
+    throw new Error("wrap its fields in an object schema, such as z.object()");
+  }
   const schema = asJson(standard ? standard.jsonSchema?.input({ target: "draft-2020-12" }) : args);
   if (!isObject(schema)) throw new Error("this Standard Schema cannot give a JSON Schema; Zod can from version 4.2");
   if (schema.type !== undefined && ![schema.type].flat().includes("object")) {
@@ -40,7 +43,12 @@ export function resolveArguments(
 ): Pick<FunConfig, "argTypes" | "args"> {
   const resolved: Pick<FunConfig, "argTypes" | "args"> = { argTypes: null, args: null };
   try {
-    if (argTypes) faults.push(...defaultValueFaults((resolved.argTypes = asJson(argTypes) as ArgTypes), validators));
+    if (isObject(argTypes)) {
+      // Each is copied alone, since JSON would drop an argument whose type is undefined without a word.
+      const declared = Object.entries(argTypes).map(([name, spec]) => [name, asJson(spec)]);
+      resolved.argTypes = Object.fromEntries(declared) as ArgTypes;
+      faults.push(...defaultValueFaults(resolved.argTypes, validators));
+    }
   } catch (error) {
     faults.push(`argTypes must be plain JSON: ${messageOf(error)}`);
   }

@@ -64,9 +64,8 @@ export class Dialers {
   }
 
   #learn({ id, gateways }: GatewayBody<"cluster">, settings: Settings): void {
-    if (this.#stopped) return;
-    // A lone gateway is the one that speaks, and the address that reached it is better than the one that it knows.
-    const listed = new Map(gateways.length > 1 ? gateways.map((gateway) => [gateway.url, gateway.id]) : []);
+    if (this.#stopped || gateways.length === 0) return;
+    const listed = new Map(gateways.map((gateway) => [gateway.url, gateway.id]));
     const cluster = this.#learned.get(id) ?? new Map<string, Learned>();
     for (const [address, { dialer }] of cluster) {
       if (listed.has(address)) continue;
@@ -76,7 +75,8 @@ export class Dialers {
     for (const [address, gatewayId] of listed) {
       const known = cluster.get(address);
       if (known) known.gatewayId = gatewayId;
-      else cluster.set(address, this.#follow(address, gatewayId, settings));
+      // A lone gateway is the one that speaks, and the address that reached it is better than the one that it knows.
+      else if (listed.size > 1) cluster.set(address, this.#follow(address, gatewayId, settings));
     }
     if (cluster.size > 0) this.#learned.set(id, cluster);
     else this.#learned.delete(id);

@@ -1,5 +1,6 @@
 import { failures, messageOf, type Failure } from "../../protocol/errors.js";
 import { exceedsBytes, toJson, type JsonText } from "../../protocol/json.js";
+import { isText } from "../../protocol/shape.js";
 import type { BaseContext } from "../declare/context.js";
 import { Work, type Task } from "./work.js";
 import type { Workload } from "./workload.js";
@@ -57,7 +58,9 @@ export class LinkWork extends Work {
   }
 
   protected crash(error: unknown): void {
-    if (this.end("internal")) this.send("crash", toJson(messageOf(error).slice(0, MAX_CRASH_LENGTH)));
+    // Anything can be assigned to an error's message, and a body that is no string would cost the link.
+    const message: unknown = messageOf(error);
+    if (this.end("internal")) this.send("crash", toJson(isText(message) ? message.slice(0, MAX_CRASH_LENGTH) : ""));
   }
 
   protected send(type: string, body: JsonText): void {
