@@ -1,7 +1,7 @@
 import { execFile } from "node:child_process";
 import { hostname } from "node:os";
 import { promisify } from "node:util";
-import { createService, fn, group, type ServiceOptions } from "phxgate/service";
+import { createService, fn, group } from "phxgate/service";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
 import { shop } from "./support.js";
@@ -10,7 +10,7 @@ const handler = () => "done";
 const passOn = (_ctx: unknown, next: () => unknown) => next();
 /** As a JavaScript user could write it. */
 const loose = (definition: object) => fn({ handler, ...definition });
-const creating = (options: object) => () => createService({ name: "shop", ...options } as ServiceOptions);
+const creating = (options: object) => () => createService({ name: "shop", ...options });
 
 describe("createService", () => {
   it("lists every fault at once, each with its place", () => {

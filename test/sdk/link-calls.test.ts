@@ -4,7 +4,7 @@ import { describe, expect, it, vi } from "vitest";
 import { scriptedLink, type ScriptedLink } from "./scripted-gateway.js";
 import { gate, recordingLogger, shop } from "./support.js";
 
-const refusal = (code: string) => ["refuse", expect.objectContaining({ code })];
+const refusal = (code: string): unknown => ["refuse", expect.objectContaining({ code })];
 const digestOf = (link: ScriptedLink, nth = 0) =>
   (link.bodies("register")[nth] as { functions: { digest: string }[] }).functions[0]?.digest;
 const throwing = (thrown: unknown) =>
