@@ -48,7 +48,9 @@ type Part<S, Version, Key extends keyof Signature> = S extends Signature
     : never
   : never;
 
-type TakesNothing<C> = { [Name in keyof C]: object extends Part<C[Name], undefined, "input"> ? Name : never }[keyof C];
+type TakesNothing<C> = {
+  [Name in keyof C]: Record<string, never> extends Part<C[Name], undefined, "input"> ? Name : never;
+}[keyof C];
 
 interface Returns<Output> {
   call: Promise<Jsonified<Output>>;
