@@ -41,6 +41,10 @@ export class Dialer {
     this.first = new Promise((resolve) => void this.#keepLinked(resolve));
   }
 
+  get url(): URL {
+    return this.#plan.url;
+  }
+
   /** Dials no more. A link on which the node has registered stays. */
   stop(): void {
     this.#stopped.abort();

@@ -17,10 +17,7 @@ interface Learned {
 /** Push: dials the gateways that the user named, and the others of their clusters. */
 export class Dialers {
   readonly #links: Links;
-  /** By URL. */
-  readonly #named = new Map<string, Dialer>();
-  /** Those of a `connect` that has not resolved yet. */
-  readonly #pending = new Set<Dialer>();
+  readonly #named = new Set<Dialer>();
   /** By cluster, then by address. */
   readonly #learned = new Map<string, Map<string, Learned>>();
   #stopped = false;
@@ -36,21 +33,22 @@ export class Dialers {
     const targets = gateways.map((address) => ({ address, url: linkUrl(address, tls) }));
     const settings: Settings = { token, tls, force, timeoutMs, cluster: (cluster) => this.#learn(cluster, settings) };
 
+    const earlier = [...this.#named];
     const started = new Map<string, Dialer>();
     const results = await Promise.all(
       targets.map(async ({ address, url }) => {
         const dialer = started.get(url.href) ?? new Dialer(this.#links, { ...settings, address, url });
         started.set(url.href, dialer);
-        this.#pending.add(dialer);
+        this.#named.add(dialer);
         return { gateway: address, ...(await dialer.first) };
       }),
     );
     const allRefused = results.every(({ status }) => status === "refused");
-    for (const [href, dialer] of started) {
-      this.#pending.delete(dialer);
-      // An earlier `connect` to the same address gives way, unless this one has failed.
-      (allRefused ? dialer : this.#named.get(href))?.stop();
-      if (!allRefused) this.#named.set(href, dialer);
+    // An earlier `connect` to the same address gives way, unless this one has failed.
+    const spent = allRefused ? started.values() : earlier.filter((dialer) => started.has(dialer.url.href));
+    for (const dialer of spent) {
+      dialer.stop();
+      this.#named.delete(dialer);
     }
     if (!allRefused) return results;
     const reasons = results.map(({ gateway, reason = "no reason given" }) => `${gateway}: ${reason}`);
@@ -59,7 +57,7 @@ export class Dialers {
 
   stop(): void {
     this.#stopped = true;
-    for (const dialer of [...this.#named.values(), ...this.#pending]) dialer.stop();
+    for (const dialer of this.#named) dialer.stop();
     for (const cluster of this.#learned.values()) for (const { dialer } of cluster.values()) dialer?.stop();
   }
 
@@ -86,6 +84,7 @@ export class Dialers {
     const learned: Learned = { gatewayId };
     try {
       const url = linkUrl(address, settings.tls);
+      if ([...this.#named].some((dialer) => dialer.url.href === url.href)) return learned;
       const expectedId = () => learned.gatewayId;
       learned.dialer = new Dialer(this.#links, { ...settings, force: false, address, url, expectedId });
     } catch (error) {
