@@ -1,0 +1,42 @@
+import type { IncomingMessage } from "node:http";
+import { own } from "../../protocol/json.js";
+import { bearerToken, isForeign, tokenMatches } from "../../protocol/link/access.js";
+import type { ControlOptions } from "../config/options.js";
+
+/** 401: the right token is missing. 403: a web page may be behind the request. */
+export type Denied = 401 | 403;
+
+/** Who may do what on the control port. Once any token is set, each kind of request needs its own kind of token. */
+export class ControlAccess {
+  readonly hasTokens: boolean;
+  readonly #options: ControlOptions;
+
+  constructor(options: ControlOptions) {
+    this.#options = options;
+    this.hasTokens = options.adminToken !== undefined || Object.keys(options.serviceTokens).length > 0;
+  }
+
+  /** For the probes and the dashboard's files, which need no token. */
+  anyone({ headers }: IncomingMessage): Denied | undefined {
+    return !this.hasTokens && isForeign(headers) ? 403 : undefined;
+  }
+
+  admin(request: IncomingMessage): Denied | undefined {
+    if (!this.hasTokens) return this.anyone(request);
+    return tokenMatches(bearerToken(request.headers), this.#options.adminToken) ? undefined : 401;
+  }
+
+  /** For a link, which has not yet said which service it is. */
+  node(request: IncomingMessage): Denied | undefined {
+    if (!this.hasTokens) return this.anyone(request);
+    const given = bearerToken(request.headers);
+    const matches = Object.values(this.#options.serviceTokens).filter((token) => tokenMatches(given, token));
+    return matches.length > 0 ? undefined : 401;
+  }
+
+  /** A service that has a token of its own cannot be claimed with that of `"*"`. */
+  serves(token: string | undefined, service: string): boolean {
+    const { serviceTokens } = this.#options;
+    return !this.hasTokens || tokenMatches(token, own(serviceTokens, service) ?? own(serviceTokens, "*"));
+  }
+}

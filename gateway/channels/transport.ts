@@ -1,0 +1,36 @@
+/** The close codes that the gateway gives. Never 1000: it would stop phoenix.js from reconnecting. */
+export const Close = {
+  disconnected: [1001, "disconnected"],
+  idle: [1002, "idle for longer than limits.idleTimeoutMs"],
+  malformed: [1007, "malformed frame"],
+  refused: [1008, "refused"],
+  expired: [1008, "token expired"],
+  tooLarge: [1009, "frame too large"],
+  internal: [1011, "internal error"],
+  shutdown: [1012, "shutting down"],
+  tooSlow: [1013, "over limits.maxBufferedBytes"],
+} as const;
+
+export type CloseReason = (typeof Close)[keyof typeof Close];
+
+/** A frame for many sockets. The first transport to send it leaves its work in `wire`, for the others. */
+export interface SharedFrame {
+  readonly data: string | Buffer;
+  wire?: string | Buffer;
+}
+
+/** What carries a socket's frames. The socket says what to send, and the transport how. */
+export interface Transport {
+  readonly kind: "websocket" | "longpoll";
+  readonly carriesBinary: boolean;
+  /** Bytes that wait for the client. */
+  readonly buffered: number;
+  send(data: string | Buffer): void;
+  sendShared(frame: SharedFrame): void;
+  /** Asks a quiet client for a sign of life. */
+  ping(): void;
+  /** Stops and starts reading from the client. */
+  setReading(reading: boolean): void;
+  /** Sends what is waiting, then closes. */
+  close(code: number, reason: string): void;
+}

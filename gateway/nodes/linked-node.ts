@@ -1,0 +1,139 @@
+import { failures, type Failure } from "../../protocol/errors.js";
+import { exceedsBytes, type JsonText } from "../../protocol/json.js";
+import type { Link } from "../../protocol/link/link.js";
+import { bodyText, type GatewayMessage, type NodeBody, type NodeMessage } from "../../protocol/link/messages.js";
+import { Tally } from "../../protocol/timing.js";
+import { DeadlineTimer } from "./deadline-timer.js";
+import type { Attempt, ServiceNode } from "./node.js";
+import { hashOf } from "./rendezvous.js";
+
+export type NodeLink = Link<NodeMessage, GatewayMessage>;
+export type Answer = Extract<NodeMessage, { 0: "result" | "chunk" | "error" | "crash" | "refuse" }>;
+
+/** With more than this waiting to reach a node, it is sent nothing new. */
+const MAX_BACKLOG_BYTES = 16_000_000;
+
+function toFailure({ code, message, retryable = false, details }: NodeBody<"error">): Failure {
+  return { code, message, canRetry: retryable, details };
+}
+
+/** A node at the other end of a link. */
+export class LinkedNode implements ServiceNode {
+  readonly idHash: number;
+  readonly totals = { attempts: 0, errors: 0 };
+  readonly #link: NodeLink;
+  readonly #maxResultBytes: number;
+  readonly #attempts = new Map<number, Attempt>();
+  readonly #underWay = new Tally();
+  readonly #deadlines = new DeadlineTimer((now) => this.#expire(now));
+  #lastId = 0;
+
+  constructor(
+    readonly id: string,
+    link: NodeLink,
+    maxResultBytes: number,
+  ) {
+    this.idHash = hashOf(id);
+    this.#link = link;
+    this.#maxResultBytes = maxResultBytes;
+  }
+
+  get load(): number {
+    return this.#attempts.size;
+  }
+
+  get silent(): boolean {
+    return this.#link.heartbeat.missed;
+  }
+
+  get roundTripMs(): number | undefined {
+    return this.#link.heartbeat.roundTripMs;
+  }
+
+  ping(): Promise<void> {
+    return this.#link.heartbeat.roundTrip();
+  }
+
+  idle(): Promise<void> {
+    return this.#underWay.idle();
+  }
+
+  start(attempt: Attempt, fields: JsonText): boolean {
+    if (!this.#link.open || this.#link.backlog > MAX_BACKLOG_BYTES) return false;
+    attempt.id = ++this.#lastId;
+    this.#attempts.set(attempt.id, attempt);
+    this.#underWay.begin();
+    this.#deadlines.watch(attempt.deadline);
+    this.#link.sendLine(`["${attempt.job.type}",${attempt.id},{${fields}}]`);
+    return true;
+  }
+
+  reschedule(attempt: Attempt): void {
+    this.#deadlines.watch(attempt.deadline);
+  }
+
+  credit(attempt: Attempt, bytes: number): void {
+    this.#link.send("credit", attempt.id, bytes);
+  }
+
+  cancel(attempt: Attempt, reason: "cancelled" | "timeout" = "cancelled"): void {
+    this.#remove(attempt);
+    this.#link.send("cancel", attempt.id, reason);
+  }
+
+  /** An answer to an attempt that has ended is no fault: it may have crossed the cancel. */
+  answer(message: Answer, line: string): void {
+    const attempt = this.#attempts.get(message[1]);
+    if (!attempt) return;
+    if (message[0] === "chunk") return this.#chunk(attempt, bodyText(line));
+    this.#remove(attempt);
+    switch (message[0]) {
+      case "result":
+        return this.#result(attempt, bodyText(line));
+      case "error":
+        return attempt.failed("failed", toFailure(message[2]));
+      case "refuse":
+        return attempt.failed("refused", toFailure(message[2]));
+      case "crash":
+        return attempt.failed("crashed", { ...failures.internal(), message: message[2] });
+    }
+  }
+
+  /** The link has closed. */
+  lost(): void {
+    this.#deadlines.stop();
+    for (const attempt of this.#attempts.values()) {
+      this.#remove(attempt);
+      attempt.failed("lost", failures.outcomeUnknown);
+    }
+  }
+
+  #result(attempt: Attempt, result: JsonText): void {
+    if (!exceedsBytes(result, this.#maxResultBytes)) attempt.succeeded(result);
+    else attempt.failed("failed", failures.resultTooLarge(this.#maxResultBytes));
+  }
+
+  #chunk(attempt: Attempt, chunk: JsonText): void {
+    if (!attempt.job.reader) throw new Error("a chunk answers what is no stream");
+    if (!exceedsBytes(chunk, this.#maxResultBytes)) return attempt.chunk(chunk);
+    this.cancel(attempt);
+    attempt.failed("failed", failures.resultTooLarge(this.#maxResultBytes));
+  }
+
+  #expire(now: number): number {
+    let earliest = Infinity;
+    for (const attempt of this.#attempts.values()) {
+      if (attempt.deadline > now) {
+        earliest = Math.min(earliest, attempt.deadline);
+      } else {
+        this.cancel(attempt, "timeout");
+        attempt.failed("timeout", failures.timeout);
+      }
+    }
+    return earliest;
+  }
+
+  #remove(attempt: Attempt): void {
+    if (this.#attempts.delete(attempt.id)) this.#underWay.end();
+  }
+}

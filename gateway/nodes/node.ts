@@ -1,0 +1,68 @@
+import type { Span } from "@opentelemetry/api";
+import type { Failure } from "../../protocol/errors.js";
+import type { JsonText } from "../../protocol/json.js";
+import type { Outcome } from "../../protocol/response.js";
+import type { CallInfo } from "../telemetry/events.js";
+
+/** Something for a node to do: a call, a channel's join, or a channel's event. */
+export interface Job {
+  readonly type: "call" | "join" | "event";
+  readonly span?: Span | undefined;
+  /** Set for a stream. */
+  readonly reader?: StreamReader | undefined;
+  describe(): CallInfo;
+  /** The members of its link message, but for those that belong to one attempt. */
+  fields(): JsonText;
+  /** What `hash` and `sticky` go by. Without it, any node will do. */
+  nodeKey?(): string | undefined;
+  sent?(node: ServiceNode): void;
+  /** `started` is false only when it is certain that no handler ran. */
+  finished(outcome: Outcome, started: boolean): void;
+}
+
+export interface StreamReader {
+  chunk(chunk: JsonText): void;
+  /** How many bytes may be on their way now. After it says 0, the reader calls `resume` when it has room again. */
+  window(): number;
+}
+
+/**
+ * How an attempt failed. `refused`: the handler did not start. `failed`: it ran, and gave a code of its own.
+ * `crashed`: it threw, and the message is what it threw. `timeout` and `lost`: nobody knows.
+ */
+export type Ending = "refused" | "failed" | "crashed" | "timeout" | "lost";
+
+/** A job on one node. The node ends it once, with `succeeded` or `failed`, unless it is cancelled first. */
+export interface Attempt {
+  readonly job: Job;
+  /** The node's name for it. */
+  id: number;
+  /** On the `performance.now()` clock. */
+  readonly deadline: number;
+  chunk(chunk: JsonText): void;
+  succeeded(result: JsonText): void;
+  failed(ending: Ending, failure: Failure): void;
+}
+
+/** One process that serves one service. */
+export interface ServiceNode {
+  /** Its own name for itself. Two lives of a node may share one. */
+  readonly id: string;
+  /** `hashOf(id)`, worked out once. */
+  readonly idHash: number;
+  /** Attempts under way. */
+  readonly load: number;
+  /** Whether it has missed a heartbeat. */
+  readonly silent: boolean;
+  readonly roundTripMs: number | undefined;
+  /** Attempts since it came, and those that ended in a crash or a timeout. */
+  readonly totals: { attempts: number; errors: number };
+  /** Resolves when the node has answered, or has gone. */
+  ping(): Promise<void>;
+  /** False when too much is waiting to reach the node. It never ends the attempt before it returns. */
+  start(attempt: Attempt, fields: JsonText): boolean;
+  /** Takes note that the attempt's deadline has changed. */
+  reschedule(attempt: Attempt): void;
+  credit(attempt: Attempt, bytes: number): void;
+  cancel(attempt: Attempt): void;
+}

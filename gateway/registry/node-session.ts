@@ -1,0 +1,183 @@
+import { messageOf } from "../../protocol/errors.js";
+import { Link, type Wire } from "../../protocol/link/link.js";
+import { decodeNodeMessage, type NodeBody, type NodeMessage } from "../../protocol/link/messages.js";
+import { MAX_LABEL_LENGTH } from "../../protocol/request.js";
+import type { Limits } from "../config/options.js";
+import { LinkedNode, type NodeLink } from "../nodes/linked-node.js";
+import type { Cluster } from "../store/store.js";
+import type { Telemetry } from "../telemetry/telemetry.js";
+import type { Source } from "./failed-configs.js";
+import type { Registry } from "./registry.js";
+
+/** What a node sends of its own accord, for clients or for the cache. */
+export type Notice = Extract<
+  NodeMessage,
+  { 0: "push" | "presence" | "close" | "broadcast" | "push_to_user" | "disconnect_user" | "invalidate" }
+>;
+
+export interface SessionContext {
+  readonly registry: Registry;
+  readonly cluster: Cluster;
+  readonly limits: Limits;
+  readonly telemetry: Telemetry;
+  /** Returns why the notice was dropped, if it was. */
+  notice(service: string, notice: Notice): string | undefined;
+}
+
+/** Who is at the other end of a link. */
+export interface Peer {
+  readonly source: Source;
+  readonly address: string;
+  /** Why it may not speak for this service, if it may not. */
+  refusal(service: string): string | undefined;
+}
+
+/** The gateway's end of one link, from its `hello` to its close. */
+export class NodeSession {
+  readonly link: NodeLink;
+  /** Set by the node's first `register`. */
+  service: string | undefined;
+  /** Of the config that is in the registry. */
+  declared: NodeBody<"version"> | undefined;
+  /** Hears the answers to `get_version` and `get_config`, and with `undefined` that none will come. */
+  onAnswer: ((answer: NodeBody<"version"> | undefined) => void) | undefined;
+  closeReason = "";
+  readonly #context: SessionContext;
+  readonly #peer: Peer;
+  #node: LinkedNode | undefined;
+  #registering = Promise.resolve();
+  #draining = false;
+
+  constructor(wire: Wire, peer: Peer, context: SessionContext) {
+    this.#context = context;
+    this.#peer = peer;
+    this.link = new Link(wire, {
+      decode: decodeNodeMessage,
+      receive: (message, line) => this.#receive(message, line),
+      closed: (reason) => this.#closed(reason),
+    });
+    this.link.send("hello", 0, {
+      gateway_id: context.cluster.gatewayId,
+      clock: performance.now(),
+      max_result_bytes: context.limits.maxResultBytes,
+      max_string_bytes: context.limits.maxStringBytes,
+      max_items: context.limits.maxItems,
+    });
+  }
+
+  /** Tells the node which gateways there are. */
+  announceCluster(): void {
+    if (this.service === undefined) return;
+    const { id, members } = this.#context.cluster;
+    const gateways = members.flatMap((member) => (member.url === null ? [] : [{ id: member.id, url: member.url }]));
+    this.link.send("cluster", 0, { id, gateways });
+  }
+
+  /** Sends the node nothing new, and closes the link once it has finished what it has. */
+  async retire(reason: string): Promise<void> {
+    this.#drain();
+    await this.#node?.idle();
+    this.link.close(reason);
+  }
+
+  close(reason: string): Promise<void> {
+    this.#draining = true;
+    this.link.close(reason);
+    return this.link.gone;
+  }
+
+  #receive(message: NodeMessage, line: string): void {
+    switch (message[0]) {
+      case "result":
+      case "chunk":
+      case "error":
+      case "crash":
+      case "refuse":
+        return this.#node?.answer(message, line);
+      case "ping":
+      case "pong":
+        return;
+      case "register":
+        return this.#register(message[2]);
+      case "verify":
+        return this.#verify(message[2]);
+      case "version":
+        return this.onAnswer?.(message[2]);
+      case "drain":
+        return this.#drain();
+      default: {
+        const dropped = this.service === undefined ? "register first" : this.#context.notice(this.service, message);
+        if (dropped !== undefined) this.link.send("warning", 0, `A ${message[0]} was dropped: ${dropped}`);
+      }
+    }
+  }
+
+  #refusal({ service, node_id, config_version }: NodeBody<"register">): string | undefined {
+    if ([service, node_id, config_version].some((name) => name.length > MAX_LABEL_LENGTH)) {
+      return `service, node_id and config_version may have at most ${MAX_LABEL_LENGTH} characters`;
+    }
+    if (this.service !== undefined && this.service !== service) return "a link serves one service";
+    return this.#peer.refusal(service);
+  }
+
+  #register(registration: NodeBody<"register">): void {
+    const reason = this.#refusal(registration);
+    if (reason !== undefined) return this.#refuse(registration, reason);
+    const isFirst = this.service === undefined;
+    this.service = registration.service;
+    if (isFirst) this.announceCluster();
+    // Reading a config may take several turns, and a later one must not overtake it.
+    this.#registering = this.#registering
+      .then(() => this.#enrol(registration))
+      .catch((error: unknown) => this.#refuse(registration, `the config cannot be read: ${messageOf(error)}`));
+  }
+
+  async #enrol(registration: NodeBody<"register">): Promise<void> {
+    const { registry, limits, telemetry } = this.#context;
+    const { service, node_id, config_version, stamp, force = false } = registration;
+    const { declaration, status } = await registry.read(service, registration, force);
+    if (!this.link.open) return;
+    const { source, address } = this.#peer;
+    const node = (this.#node ??= new LinkedNode(node_id, this.link, limits.maxResultBytes));
+    const rejections = registry.enrol(service, { node, source, address, declaration, stamp, draining: this.#draining });
+    this.declared = { config_version, stamp };
+
+    for (const { kind, name, reasons } of rejections.slice(0, 20)) {
+      this.link.send("warning", 0, `The ${kind} ${name ?? "without a name"} was rejected: ${reasons.join("; ")}`);
+    }
+    this.link.send("registered", 0, { status });
+    void node.ping();
+    const event = { service, node: node.id, configVersion: config_version, status, rejected: rejections.length };
+    telemetry.events.emit(source === "pull" ? "config:pull" : "config:push", event);
+    this.onAnswer?.(this.declared);
+  }
+
+  #refuse({ service, node_id }: NodeBody<"register">, reason: string): void {
+    const fields = { service: service.slice(0, 200), node: node_id.slice(0, 200), address: this.#peer.address, reason };
+    this.#context.telemetry.throttled.write("warn", fields, "A node was refused");
+    this.link.send("registered", 0, { status: "refused", reason });
+    this.link.close(reason, 1008);
+  }
+
+  #verify({ service, config_version }: NodeBody<"verify">): void {
+    if (this.#peer.refusal(service) !== undefined) return this.link.send("verified", 0, { status: "refused" });
+    const stored = this.#context.registry.services.get(service)?.latest.declaration.configVersion;
+    const status = stored === undefined ? "not_found" : stored === config_version ? "matched" : "mismatch";
+    this.link.send("verified", 0, { status, stored_version: stored });
+  }
+
+  #drain(): void {
+    this.#draining = true;
+    if (this.service !== undefined && this.#node) this.#context.registry.drain(this.service, this.#node);
+  }
+
+  #closed(reason: string): void {
+    this.closeReason = reason;
+    // Out of the registry first, so that its calls are not retried on the same node.
+    if (this.service !== undefined && this.#node) {
+      this.#context.registry.remove(this.service, this.#node, reason, this.#draining);
+    }
+    this.#node?.lost();
+    this.onAnswer?.(undefined);
+  }
+}

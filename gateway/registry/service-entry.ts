@@ -1,0 +1,137 @@
+import type { ChannelConfig } from "../../protocol/channel-config.js";
+import type { FunConfig } from "../../protocol/fun-config.js";
+import type { ServiceNode } from "../nodes/node.js";
+import { Pool } from "../nodes/pool.js";
+import { ServiceLoad } from "../nodes/service-load.js";
+import type { Declaration } from "./declaration.js";
+import { FunctionEntry, Versions, type ChannelEntry } from "./entries.js";
+import type { Source } from "./failed-configs.js";
+
+/** A node's standing in its service. */
+export interface Membership {
+  readonly node: ServiceNode;
+  readonly source: Source;
+  /** The other end of its link. */
+  readonly address: string;
+  readonly declaration: Declaration;
+  /** When it declared that, by its own clock: all gateways thus agree on who was last. */
+  readonly stamp: number;
+  /** It finishes what it has, and is sent nothing new. */
+  readonly draining: boolean;
+}
+
+export interface Rules {
+  isDisabled(config: FunConfig): boolean;
+  allows(channel: ChannelConfig): boolean;
+}
+
+interface Merged<T> {
+  /** As the node that declared it last has it. */
+  readonly item: T;
+  readonly rivals: T[];
+  nodes: readonly ServiceNode[];
+}
+
+type Camps = ReadonlyMap<Declaration, readonly ServiceNode[]>;
+
+function merge<T>(camps: Camps, items: (declaration: Declaration) => ReadonlyMap<string, T>): Map<string, Merged<T>> {
+  const merged = new Map<string, Merged<T>>();
+  for (const [declaration, nodes] of camps) {
+    for (const [key, item] of items(declaration)) {
+      const found = merged.get(key);
+      if (found) {
+        found.rivals.push(item);
+        found.nodes = [...nodes, ...found.nodes];
+      } else {
+        merged.set(key, { item, rivals: [], nodes });
+      }
+    }
+  }
+  return merged;
+}
+
+/** One service: its nodes, and the functions and channels that follow from what they declare. */
+export class ServiceEntry {
+  readonly load = new ServiceLoad();
+  /** In the order in which they came. */
+  readonly members = new Map<ServiceNode, Membership>();
+  /** By request type. */
+  functions: ReadonlyMap<string, Versions> = new Map();
+  channels: ReadonlyMap<string, ChannelEntry> = new Map();
+  /** What the live node that declared last declared, or while none is live, the last that was. */
+  latest: Pick<Membership, "declaration" | "source">;
+  #entries: ReadonlyMap<string, FunctionEntry> = new Map();
+
+  constructor(
+    readonly name: string,
+    first: Pick<Membership, "declaration" | "source">,
+  ) {
+    this.latest = first;
+  }
+
+  get entries(): Iterable<FunctionEntry> {
+    return this.#entries.values();
+  }
+
+  /** The declaration with this fingerprint, if the service has it. */
+  find(fingerprint: string): Declaration | undefined {
+    const holders = [this.latest, ...this.members.values()];
+    return holders.find(({ declaration }) => declaration.fingerprint === fingerprint)?.declaration;
+  }
+
+  /** Works everything out afresh, in one step. Returns whether a function or channel changed. */
+  rebuild(rules: Rules): boolean {
+    const camps = this.#camps();
+    const functionsChanged = this.#rebuildFunctions(camps, rules);
+    return this.#rebuildChannels(camps, rules) || functionsChanged;
+  }
+
+  /** The live nodes by what they declare, the latest declaration first. */
+  #camps(): Camps {
+    const live = [...this.members.values()].filter(({ draining }) => !draining);
+    const byStamp = live.toSorted((a, b) => b.stamp - a.stamp || (a.node.id < b.node.id ? 1 : -1));
+    const { declaration, source } = byStamp[0] ?? this.latest;
+    this.latest = { declaration, source };
+    const camps = new Map([this.latest, ...byStamp].map((member) => [member.declaration, [] as ServiceNode[]]));
+    for (const member of live) camps.get(member.declaration)?.push(member.node);
+    return camps;
+  }
+
+  #rebuildFunctions(camps: Camps, rules: Rules): boolean {
+    const before = this.#entries;
+    const entries = new Map<string, FunctionEntry>();
+    const byType = new Map<string, FunctionEntry[]>();
+    let changed = false;
+    for (const [key, { item, rivals, nodes }] of merge(camps, ({ functions }) => functions)) {
+      const old = before.get(key);
+      const same = old?.declared.fingerprint === item.fingerprint;
+      const entry = old && same ? old : new FunctionEntry(this.name, item, old?.pool ?? new Pool(), this.load);
+      const disabled = rules.isDisabled(entry.config);
+      changed ||= !same || disabled !== entry.disabled;
+      entry.disabled = disabled;
+      entry.disputed = rivals.some(({ fingerprint }) => fingerprint !== item.fingerprint);
+      entry.pool.nodes = nodes;
+      entries.set(key, entry);
+      byType.set(item.config.requestType, [...(byType.get(item.config.requestType) ?? []), entry]);
+    }
+    for (const [key, { pool }] of before) if (!entries.has(key)) pool.nodes = [];
+    this.#entries = entries;
+    this.functions = new Map([...byType].map(([type, versions]) => [type, new Versions(this.name, type, versions)]));
+    return changed || entries.size !== before.size;
+  }
+
+  #rebuildChannels(camps: Camps, rules: Rules): boolean {
+    const before = this.channels;
+    const channels = new Map<string, ChannelEntry>();
+    for (const [pattern, { item: config, nodes }] of merge(camps, (declaration) => declaration.channels)) {
+      if (!rules.allows(config)) continue;
+      const pool = before.get(pattern)?.pool ?? new Pool();
+      pool.nodes = nodes;
+      channels.set(pattern, { service: this.name, config, pool, load: this.load });
+    }
+    for (const [pattern, { pool }] of before) if (!channels.has(pattern)) pool.nodes = [];
+    this.channels = channels;
+    const configs = (entries: typeof before) => JSON.stringify([...entries.values()].map(({ config }) => config));
+    return configs(before) !== configs(channels);
+  }
+}

@@ -1,0 +1,36 @@
+import { context, ROOT_CONTEXT, SpanKind, SpanStatusCode, trace, type Span } from "@opentelemetry/api";
+import { installedTracer } from "../../protocol/tracing.js";
+import type { CallInfo } from "./events.js";
+
+/** Undefined while the app has no OpenTelemetry SDK. Only a call from the app's own code has a parent. */
+export function startCallSpan(fromApp: boolean): Span | undefined {
+  return installedTracer()?.startSpan(
+    "phxgate.call",
+    { kind: SpanKind.SERVER, attributes: { "rpc.system": "phxgate" } },
+    fromApp ? context.active() : ROOT_CONTEXT,
+  );
+}
+
+/** For a call whose function was found: until then, its names are whatever a client made up. */
+export function nameCallSpan(span: Span, { service, requestType, version, requestId }: CallInfo): void {
+  span.updateName(`${service ?? ""}/${requestType}`).setAttributes({
+    "rpc.service": service ?? undefined,
+    "rpc.method": requestType,
+    "phxgate.version": version ?? undefined,
+    "phxgate.request_id": String(requestId),
+  });
+}
+
+export function startAttemptSpan(call: Span, node: string, attempt: number): Span | undefined {
+  return installedTracer()?.startSpan(
+    "phxgate.attempt",
+    { kind: SpanKind.CLIENT, attributes: { "phxgate.node": node, "phxgate.attempt": attempt } },
+    trace.setSpan(ROOT_CONTEXT, call),
+  );
+}
+
+export function endSpan(span: Span, code: string | undefined): void {
+  span.setAttribute("phxgate.code", code ?? "ok");
+  if (code !== undefined) span.setStatus({ code: SpanStatusCode.ERROR, message: code });
+  span.end();
+}

@@ -1,0 +1,84 @@
+import type { IncomingMessage, Server, ServerResponse } from "node:http";
+import type { Duplex } from "node:stream";
+import express, { type ErrorRequestHandler, type Express } from "express";
+import type { Hub } from "../channels/hub.js";
+import { Door } from "./door.js";
+import { LongPollEndpoint } from "./long-poll-endpoint.js";
+import { refuseUpgrade } from "./refuse-upgrade.js";
+import { WebSocketEndpoint } from "./websocket-endpoint.js";
+
+export const pathOf = ({ url = "" }: IncomingMessage) => url.split("?", 1)[0];
+
+/** Express, saying nothing of itself, and with errors that show no stack. */
+export function plainApp(mount: (app: Express) => void, onError: (error: unknown) => void): Express {
+  const app = express().disable("x-powered-by").disable("etag");
+  mount(app);
+  const failed: ErrorRequestHandler = (error, _request, response, next) => {
+    onError(error);
+    if (response.headersSent) next(error);
+    else response.status(500).end();
+  };
+  return app.use(failed);
+}
+
+/** Both transports, under `socket.path` of any HTTP server. */
+export class ClientEndpoint {
+  readonly #websocketPath: string;
+  readonly #longPollPath: string;
+  readonly #websocket: WebSocketEndpoint;
+  readonly #longPoll: LongPollEndpoint;
+  readonly #app: Express;
+  readonly #onError: (error: unknown) => void;
+  #open = true;
+
+  constructor(hub: Hub) {
+    const base = hub.config.socket.path.replace(/\/$/, "");
+    const door = new Door(hub);
+    this.#websocketPath = `${base}/websocket`;
+    this.#longPollPath = `${base}/longpoll`;
+    this.#websocket = new WebSocketEndpoint(hub, door);
+    this.#longPoll = new LongPollEndpoint(hub, door);
+    this.#onError = (err) => hub.telemetry.throttled.write("error", { err }, "A client's request could not be handled");
+    this.#app = plainApp(
+      (app) => app.use((request, response) => this.#longPoll.handle(request, response)),
+      this.#onError,
+    );
+  }
+
+  /** Takes our requests before any listener sees them, whenever that was added. All others go on as before. */
+  attach(server: Server): void {
+    const emit = server.emit.bind(server) as (event: string, ...args: unknown[]) => boolean;
+    server.emit = (event: string, ...args: unknown[]) => this.#take(event, args) || emit(event, ...args);
+    // Node emits `upgrade` only on a server that listens for it.
+    server.on("upgrade", (_, connection) => {
+      if (server.listenerCount("upgrade") === 1) refuseUpgrade(connection, 404);
+    });
+  }
+
+  /** For when all sockets have been closed. */
+  async close(withinMs: number): Promise<void> {
+    await Promise.all([this.#websocket.close(withinMs), this.#longPoll.close(withinMs)]);
+    this.#open = false;
+  }
+
+  #take(event: string, args: unknown[]): boolean {
+    if (!this.#open || (event !== "request" && event !== "upgrade")) return false;
+    const path = pathOf(args[0] as IncomingMessage);
+    if (path !== this.#websocketPath && path !== this.#longPollPath) return false;
+    if (event === "upgrade") {
+      const [request, connection, head] = args as [IncomingMessage, Duplex, Buffer];
+      if (path === this.#longPollPath) refuseUpgrade(connection, 400);
+      else {
+        this.#websocket.upgrade(request, connection, head).catch((error: unknown) => {
+          this.#onError(error);
+          refuseUpgrade(connection, 500);
+        });
+      }
+    } else {
+      const [request, response] = args as [IncomingMessage, ServerResponse];
+      if (path === this.#longPollPath) this.#app(request, response);
+      else response.writeHead(400).end();
+    }
+    return true;
+  }
+}

@@ -1,0 +1,89 @@
+import type { Request, Response } from "express";
+import { Tally, within } from "../../protocol/timing.js";
+import type { Hub } from "../channels/hub.js";
+import { Close } from "../channels/transport.js";
+import { queryOf, type Door } from "./door.js";
+import { readPollBody } from "./poll-body.js";
+import { POLL_TOKEN_PREFIX, PollSession, SESSION_GONE } from "./poll-session.js";
+
+function pollTokenOf(request: Request): string | undefined {
+  const given = [...queryOf(request).getAll("token"), request.get("x-phoenix-longpoll-token")];
+  return given.findLast((token) => token?.startsWith(POLL_TOKEN_PREFIX));
+}
+
+/** `/socket/longpoll`. Clients read the status in the body, not the HTTP one. */
+export class LongPollEndpoint {
+  readonly #hub: Hub;
+  readonly #door: Door;
+  readonly #sessions = new Map<string, PollSession>();
+  readonly #open = new Tally();
+
+  constructor(hub: Hub, door: Door) {
+    this.#hub = hub;
+    this.#door = door;
+  }
+
+  async handle(request: Request, response: Response): Promise<void> {
+    response.set({ "access-control-allow-origin": "*", "cache-control": "no-store" });
+    if (!this.#door.allowsOrigin(request)) return void response.json({ status: 403 });
+    const token = pollTokenOf(request);
+    const session = token === undefined ? undefined : this.#sessions.get(token);
+    switch (request.method) {
+      case "OPTIONS":
+        response.set({
+          "access-control-allow-headers": request.get("access-control-request-headers") ?? "",
+          "access-control-allow-methods": "get, post, options",
+          "access-control-max-age": "3600",
+        });
+        return void response.end();
+      case "GET":
+        if (token === undefined) return this.#openSession(request, response);
+        return session ? session.poll(response) : void response.json(SESSION_GONE);
+      case "POST":
+        return void response.json({ status: session?.socket.open ? await this.#post(request, session) : 410 });
+      default:
+        return void response.status(400).end();
+    }
+  }
+
+  /** Gives the clients of closed sockets this long to collect what was left for them. */
+  async close(withinMs: number): Promise<void> {
+    await within(withinMs, this.#open.idle(), () => undefined);
+    for (const session of this.#sessions.values()) session.end();
+  }
+
+  async #openSession(request: Request, response: Response): Promise<void> {
+    const client = await this.#door.admit(request, request.get("x-phoenix-authtoken"));
+    if (client === 403) return void response.json({ status: 403 });
+    // phoenix.js throws on a status in the body that it does not know.
+    if (client === 503) return void response.status(503).json(SESSION_GONE);
+    if (request.socket.destroyed) return;
+    const session = new PollSession(this.#hub, client, this.#forget);
+    this.#sessions.set(session.token, session);
+    this.#open.begin();
+    response.json({ status: 410, token: session.token, messages: [] });
+  }
+
+  /** A batch that was not read to its end closes the socket: the client must not think that all of it was taken. */
+  async #post(request: Request, session: PollSession): Promise<number> {
+    const { socket } = session;
+    const byLine = request.is("application/x-ndjson") === "application/x-ndjson";
+    const body = request.iterator({ destroyOnReturn: false }) as AsyncIterable<Buffer>;
+    try {
+      for await (const frame of readPollBody(body, byLine, 2 * this.#hub.config.limits.maxPayloadBytes)) {
+        await session.paused;
+        if (typeof frame === "object" && "fault" in frame) socket.close(Close[frame.fault]);
+        else socket.receive(frame);
+        if (!socket.open) break;
+      }
+    } catch {
+      socket.close(Close.malformed);
+    }
+    request.resume();
+    return socket.open ? 200 : 410;
+  }
+
+  readonly #forget = (session: PollSession): void => {
+    if (this.#sessions.delete(session.token)) this.#open.end();
+  };
+}

@@ -1,0 +1,128 @@
+import { randomBytes } from "node:crypto";
+import type { Response } from "express";
+import type { Hub } from "../channels/hub.js";
+import { Socket, type Client } from "../channels/socket.js";
+import type { SharedFrame, Transport } from "../channels/transport.js";
+
+/** Marks a token as a session's, since it shares the name `token` with the user's. */
+export const POLL_TOKEN_PREFIX = "phxpoll.";
+
+const POLL_WINDOW_MS = 10_000;
+/** How long a session waits for the next GET: as a rule, and when the client broke one off or the socket has closed. */
+const BETWEEN_POLLS_MS = 15_000;
+const LAST_CALL_MS = 2000;
+
+/** Of all statuses, this alone makes both phoenix.js 1.7 and 1.8 connect anew and rejoin their channels. */
+export const SESSION_GONE = { status: 500, messages: [] };
+
+/** One client's long poll: frames wait here until a GET takes them. */
+export class PollSession implements Transport {
+  readonly kind = "longpoll";
+  readonly carriesBinary = false;
+  readonly token = POLL_TOKEN_PREFIX + randomBytes(24).toString("base64url");
+  readonly socket: Socket;
+  /** Includes what a GET has taken, until its response has left. */
+  buffered = 0;
+  readonly #onEnd: (session: PollSession) => void;
+  #messages: string[] = [];
+  #queuedBytes = 0;
+  #waiting: Response | undefined;
+  #timer: NodeJS.Timeout | undefined;
+  #flushDue = false;
+  #paused: { until: Promise<void>; resume: () => void } | undefined;
+
+  constructor(hub: Hub, client: Client, onEnd: (session: PollSession) => void) {
+    this.#onEnd = onEnd;
+    this.socket = new Socket(hub, this, client);
+    this.#endIn(BETWEEN_POLLS_MS);
+  }
+
+  /** Set while the client's frames are not to be read. */
+  get paused(): Promise<void> | undefined {
+    return this.#paused?.until;
+  }
+
+  poll(response: Response): void {
+    this.#answer();
+    this.socket.heard();
+    this.#waiting = response;
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(() => this.#answer(), POLL_WINDOW_MS);
+    response.once("close", () => {
+      if (this.#waiting !== response) return;
+      this.#waiting = undefined;
+      this.#endIn(LAST_CALL_MS);
+    });
+    this.#flush();
+  }
+
+  send(data: string | Buffer): void {
+    const bytes = Buffer.byteLength(data);
+    this.#messages.push(data.toString());
+    this.#queuedBytes += bytes;
+    this.buffered += bytes;
+    if (this.#flushDue) return;
+    this.#flushDue = true;
+    setImmediate(() => this.#flush());
+  }
+
+  sendShared({ data }: SharedFrame): void {
+    this.send(data);
+  }
+
+  ping(): void {
+    if (this.#waiting) this.socket.heard();
+  }
+
+  setReading(reading: boolean): void {
+    this.#paused?.resume();
+    this.#paused = undefined;
+    if (reading) return;
+    let resume!: () => void;
+    this.#paused = { until: new Promise((resolve) => (resume = resolve)), resume };
+  }
+
+  /** What is waiting is kept for one more GET. */
+  close(): void {
+    this.setReading(true);
+    if (this.#messages.length === 0) return this.end();
+    if (this.#waiting) this.#answer();
+    else this.#endIn(LAST_CALL_MS);
+  }
+
+  end(): void {
+    clearTimeout(this.#timer);
+    this.socket.closed();
+    this.setReading(true);
+    this.#waiting?.json(SESSION_GONE);
+    this.#waiting = undefined;
+    this.#onEnd(this);
+  }
+
+  #flush(): void {
+    this.#flushDue = false;
+    if (this.#messages.length > 0) this.#answer();
+    this.socket.bufferChanged();
+  }
+
+  #answer(): void {
+    const response = this.#waiting;
+    if (!response) return;
+    const bytes = this.#queuedBytes;
+    response.once("close", () => {
+      this.buffered -= bytes;
+      this.socket.bufferChanged();
+    });
+    this.#waiting = undefined;
+    response.json({ status: this.#messages.length > 0 ? 200 : 204, token: this.token, messages: this.#messages });
+    this.#messages = [];
+    this.#queuedBytes = 0;
+    if (this.socket.open) this.#endIn(BETWEEN_POLLS_MS);
+    else this.end();
+  }
+
+  #endIn(ms: number): void {
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(() => this.end(), ms);
+  }
+}

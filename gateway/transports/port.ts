@@ -1,0 +1,55 @@
+import { once } from "node:events";
+import { createServer, type RequestListener, type Server } from "node:http";
+import { createServer as createTlsServer, Server as TlsServer } from "node:https";
+import { messageOf } from "../../protocol/errors.js";
+import { serverTls, type TlsOptions } from "../../protocol/link/access.js";
+
+/** Longer than the idle timeout of common proxies, so that they never reuse a connection just as it is closed here. */
+const KEEP_ALIVE_MS = 65_000;
+/** After a restart, all clients come back at once. The system may cap it. */
+const ACCEPT_BACKLOG = 8192;
+
+const CAUSES: Partial<Record<string, string>> = {
+  EADDRINUSE: "the port is in use",
+  EACCES: "permission was denied",
+  EADDRNOTAVAIL: "this machine has no such address",
+};
+
+/** Empty while the server listens on no TCP port. */
+export function urlOf(server: Server): string {
+  const bound = server.address();
+  if (bound === null || typeof bound === "string") return "";
+  const host = bound.family === "IPv6" ? `[${bound.address}]` : bound.address;
+  return `${server instanceof TlsServer ? "https" : "http"}://${host}:${bound.port}`;
+}
+
+export interface PortOptions {
+  readonly host: string;
+  readonly port: number;
+  readonly tls?: TlsOptions;
+}
+
+/** Opens a port. `section` is where the options set it, for the one line that says why it could not be. */
+export async function openPort(
+  section: string,
+  { host, port, tls }: PortOptions,
+  app: RequestListener,
+  prepare: (server: Server) => void,
+): Promise<Server> {
+  try {
+    const server = tls ? createTlsServer(serverTls(tls), app) : createServer(app);
+    server.keepAliveTimeout = KEEP_ALIVE_MS;
+    prepare(server);
+    await once(server.listen({ host, port, backlog: ACCEPT_BACKLOG }), "listening");
+    return server;
+  } catch (cause) {
+    const why = CAUSES[(cause as NodeJS.ErrnoException).code ?? ""] ?? messageOf(cause);
+    throw new Error(`Cannot listen on ${host}:${port} (${section}.port): ${why}`, { cause });
+  }
+}
+
+/** It does not wait for upgraded connections: those are their owners' to close. */
+export function closePort(server: Server): void {
+  server.close();
+  server.closeAllConnections();
+}

@@ -1,0 +1,68 @@
+import type { IncomingMessage } from "node:http";
+import type { Duplex } from "node:stream";
+import { WebSocketServer, type ServerOptions } from "ws";
+import { within } from "../../protocol/timing.js";
+import type { Hub } from "../channels/hub.js";
+import type { Door } from "./door.js";
+import { WriteTurn } from "./frame-writer.js";
+import { refuseUpgrade } from "./refuse-upgrade.js";
+import { WebSocketTransport } from "./websocket-transport.js";
+
+const PROTOCOL_HEADER = "sec-websocket-protocol";
+const TOKEN_PREFIX = "base64url.bearer.phx.";
+/** How long a client has to take what was waiting and answer a close frame. */
+const CLOSE_TIMEOUT_MS = 10_000;
+
+/**
+ * Takes the token out of the subprotocols, and leaves `ws` at most `phoenix` to select: in standard base64 a token may
+ * hold a `/`, for which `ws` would refuse the whole header. Undefined when the client offers nothing that we speak.
+ */
+function takeSubprotocols({ headers }: IncomingMessage): { token?: string } | undefined {
+  const offered = headers[PROTOCOL_HEADER]?.split(",").map((name) => name.trim());
+  if (!offered) return {};
+  const encoded = offered.find((name) => name.startsWith(TOKEN_PREFIX))?.slice(TOKEN_PREFIX.length);
+  headers[PROTOCOL_HEADER] = offered.includes("phoenix") ? "phoenix" : undefined;
+  // Node reads both base64 alphabets.
+  if (encoded !== undefined) return { token: Buffer.from(encoded, "base64").toString() };
+  return offered.includes("phoenix") ? {} : undefined;
+}
+
+/** `/socket/websocket`. */
+export class WebSocketEndpoint {
+  readonly #hub: Hub;
+  readonly #door: Door;
+  readonly #server: WebSocketServer;
+  readonly #turn = new WriteTurn();
+
+  constructor(hub: Hub, door: Door) {
+    this.#hub = hub;
+    this.#door = door;
+    const options: ServerOptions & { closeTimeout: number } = {
+      noServer: true,
+      maxPayload: 2 * hub.config.limits.maxPayloadBytes,
+      closeTimeout: CLOSE_TIMEOUT_MS,
+      // Frames are written beside `ws`, which is sound only while it compresses none.
+      perMessageDeflate: false,
+    };
+    this.#server = new WebSocketServer(options);
+  }
+
+  async upgrade(request: IncomingMessage, connection: Duplex, head: Buffer): Promise<void> {
+    // Node leaves an upgraded connection with no listener, and it may be reset while the client is identified.
+    const destroy = () => connection.destroy();
+    connection.on("error", destroy);
+    const offer = this.#door.allowsOrigin(request) && takeSubprotocols(request);
+    const client = offer ? await this.#door.admit(request, offer.token) : 403;
+    if (typeof client === "number") return refuseUpgrade(connection, client);
+    connection.off("error", destroy);
+    this.#server.handleUpgrade(request, connection, head, (ws) => {
+      new WebSocketTransport(ws, connection, this.#turn, this.#hub, client);
+    });
+  }
+
+  /** Gives the clients that were sent a close frame this long to answer it. */
+  async close(withinMs: number): Promise<void> {
+    await within(withinMs, new Promise((resolve) => this.#server.close(resolve)), () => undefined);
+    for (const ws of this.#server.clients) ws.terminate();
+  }
+}

@@ -1,0 +1,73 @@
+import type { Duplex } from "node:stream";
+import { WebSocket } from "ws";
+import type { Hub } from "../channels/hub.js";
+import { Socket, type Client } from "../channels/socket.js";
+import type { SharedFrame, Transport } from "../channels/transport.js";
+import { FrameWriter, toWireFrame, type WriterOwner, type WriteTurn } from "./frame-writer.js";
+
+/** One client's WebSocket. */
+export class WebSocketTransport implements Transport, WriterOwner {
+  readonly kind = "websocket";
+  readonly carriesBinary = true;
+  readonly #ws: WebSocket;
+  readonly #writer: FrameWriter;
+  readonly #socket: Socket;
+  #reading = true;
+
+  constructor(ws: WebSocket, connection: Duplex, turn: WriteTurn, hub: Hub, client: Client) {
+    this.#ws = ws;
+    const writer = (this.#writer = new FrameWriter(connection, turn, this));
+    const socket = (this.#socket = new Socket(hub, this, client));
+    const closed = () => socket.closed();
+    ws.on("message", (data: Buffer, isBinary) => socket.receive(isBinary ? data : data.toString()));
+    ws.on("pong", () => socket.heard());
+    ws.on("ping", () => {
+      socket.heard();
+      // `ws` has answered, and its pongs pile up like any other frames.
+      writer.report();
+    });
+    // After a fault in a frame, `ws` has already sent the close frame that names it.
+    ws.on("error", closed);
+    ws.on("close", closed);
+  }
+
+  get buffered(): number {
+    return this.#writer.buffered;
+  }
+
+  get writable(): boolean {
+    return this.#ws.readyState === WebSocket.OPEN;
+  }
+
+  send(data: string | Buffer): void {
+    this.#writer.write(toWireFrame(data));
+  }
+
+  sendShared(frame: SharedFrame): void {
+    this.#writer.write((frame.wire ??= toWireFrame(frame.data)));
+  }
+
+  ping(): void {
+    this.#ws.ping();
+  }
+
+  setReading(reading: boolean): void {
+    if (reading === this.#reading) return;
+    this.#reading = reading;
+    if (!reading) return this.#ws.pause();
+    // It could not be heard meanwhile, but it has taken what was waiting.
+    this.#socket.heard();
+    this.#ws.resume();
+  }
+
+  bufferChanged(): void {
+    this.#socket.bufferChanged();
+  }
+
+  close(code: number, reason: string): void {
+    this.#writer.flush();
+    this.#ws.close(code, reason);
+    // To hear its close frame.
+    this.setReading(true);
+  }
+}
