@@ -50,7 +50,7 @@ export class MemoryGroups implements GroupTable {
   }
 
   #replace(id: string, before: Group | undefined, after: Group | undefined): void {
-    for (const userId of membersOnlyIn(after, before)) this.#count(userId, +1);
+    for (const userId of membersOnlyIn(after, before)) this.#count(userId, 1);
     for (const userId of membersOnlyIn(before, after)) this.#count(userId, -1);
     this.#keep(id, after);
   }
