@@ -1,0 +1,121 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { failures } from "../../../protocol/errors.js";
+import type { Outcome } from "../../../protocol/response.js";
+import { StoreUnavailable, type Claim, type DedupeTable, type Grant } from "../store.js";
+import { DedupeRecords, type Run } from "./dedupe-records.js";
+import type { Membership } from "./membership.js";
+import type { Session } from "./session.js";
+
+/** A running call's record lasts this long on top of `ttlMs`, and its owner keeps renewing it. */
+const LEASE_MS = 60_000;
+const RENEW_AFTER_MS = LEASE_MS / 3;
+const FIRST_POLL_MS = 5;
+const MAX_POLL_MS = 200;
+
+interface OwnRun extends Run {
+  readonly outcome: Promise<Outcome>;
+  /** What Redis should hold: for how long, and once the call is over, with what outcome. */
+  wanted: { ttlMs: number; outcome?: Outcome };
+  writtenAt: number;
+}
+
+/**
+ * A record names its run and that run's gateway. Nobody takes a run over: when its gateway dies, the record stays, and
+ * repeats learn that the outcome is unknown. Repeats poll, as they must for that death, so no missed message can hang one.
+ */
+export class RedisDedupe implements DedupeTable {
+  readonly #session: Session;
+  readonly #membership: Membership;
+  readonly #records: DedupeRecords;
+  /** This gateway's runs whose end Redis does not have yet. An outage adds none but the claims that it cut off. */
+  readonly #unfinished = new Set<OwnRun>();
+  /** Those of them that hold their key. */
+  readonly #held = new Map<string, OwnRun>();
+  /** By run, so that many repeats share one poll. */
+  readonly #polls = new Map<string, Promise<Outcome>>();
+  #runs = 0;
+
+  constructor(session: Session, membership: Membership) {
+    this.#session = session;
+    this.#membership = membership;
+    this.#records = new DedupeRecords(session);
+  }
+
+  async claim(key: string, fingerprint: string, ttlMs: number): Promise<Claim> {
+    const { gatewayId: owner, calls } = this.#session;
+    if (!calls.up || !this.#membership.announced) throw new StoreUnavailable("Redis is unavailable");
+    const held = this.#held.get(key);
+    if (held)
+      return held.fingerprint === fingerprint ? { kind: "repeat", outcome: held.outcome } : { kind: "conflict" };
+
+    const run = { key, fingerprint, owner, id: `${owner}:${++this.#runs}` };
+    const reply = await this.#records.claim(run, ttlMs + LEASE_MS).catch((error: unknown) => {
+      // Only the answer may have been lost, and then the key would be held by a call that never runs.
+      void this.#grant(run, ttlMs).release(failures.unavailable);
+      throw error;
+    });
+    if (reply[0] === "repeat")
+      return { kind: "repeat", outcome: this.#await({ ...run, id: reply[1], owner: reply[2] }) };
+    return reply[0] === "granted" ? this.#grant(run, ttlMs) : { kind: reply[0] };
+  }
+
+  /** Renews the records that are due, and writes again those whose last write failed or, with `all`, may be lost. */
+  renew(all: boolean): void {
+    const due = performance.now() - RENEW_AFTER_MS;
+    for (const run of this.#unfinished) if (all || run.writtenAt < due) void this.#write(run);
+  }
+
+  #grant(claimed: Run, ttlMs: number): Grant {
+    let tell: (outcome: Outcome) => void;
+    const outcome = new Promise<Outcome>((resolve) => (tell = resolve));
+    const run: OwnRun = { ...claimed, outcome, wanted: { ttlMs: ttlMs + LEASE_MS }, writtenAt: performance.now() };
+    this.#unfinished.add(run);
+    if (!this.#held.has(run.key)) this.#held.set(run.key, run);
+
+    const end = (outcome: Outcome, ttlMs: number) => {
+      if (run.wanted.outcome !== undefined) return Promise.resolve();
+      run.wanted = { ttlMs, outcome };
+      if (ttlMs === 0) this.#letGo(run);
+      tell(outcome);
+      return this.#session.briefly(this.#write(run));
+    };
+    return { kind: "granted", settle: (outcome) => end(outcome, ttlMs), release: (failure) => end(failure, 0) };
+  }
+
+  async #write(run: OwnRun): Promise<void> {
+    const { ttlMs, outcome } = run.wanted;
+    run.writtenAt = performance.now();
+    try {
+      await this.#records.keep(run, ttlMs, outcome);
+      if (outcome === undefined) return;
+      this.#unfinished.delete(run);
+      this.#letGo(run);
+    } catch {
+      run.writtenAt = -Infinity;
+    }
+  }
+
+  #letGo(run: OwnRun): void {
+    if (this.#held.get(run.key) === run) this.#held.delete(run.key);
+  }
+
+  #await(run: Run): Promise<Outcome> {
+    const poll =
+      this.#polls.get(run.id) ??
+      this.#poll(run)
+        .catch(() => failures.outcomeUnknown)
+        .finally(() => this.#polls.delete(run.id));
+    this.#polls.set(run.id, poll);
+    return poll;
+  }
+
+  async #poll(run: Run): Promise<Outcome> {
+    for (let delay = FIRST_POLL_MS; ; delay = Math.min(2 * delay, MAX_POLL_MS)) {
+      const state = await this.#records.check(run);
+      if (state === "ended") return (await this.#records.outcome(run)) ?? failures.outcomeUnknown;
+      if (state === "gone" || (state === "ownerless" && !this.#membership.has(run.owner)))
+        return failures.outcomeUnknown;
+      await sleep(delay);
+    }
+  }
+}
