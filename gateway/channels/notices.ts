@@ -17,27 +17,39 @@ function topicFault({ config, registry }: Hub, service: string, topic: string): 
   return `the topic "${topic}" is neither one of this service's nor one of socket.topics`;
 }
 
-/** Carries out what a service sends to clients. Returns why it was dropped, if it was. */
-export function deliverNotice(hub: Hub, service: string, notice: ClientNotice): string | undefined {
-  const [type, id, body] = notice;
-  if (type === "disconnect_user") return void hub.users.disconnect(body);
-  if (type === "broadcast" || type === "push_to_user" || type === "push") {
-    const fault =
-      eventFault(hub, body.event) ?? (type === "broadcast" ? topicFault(hub, service, body.topic) : undefined);
-    if (fault !== undefined) return fault;
-  }
-  if (type === "broadcast") return void hub.topics.broadcast(body.topic, toParcel(body.event, body), body.except);
-  if (type === "push_to_user") return void hub.users.push(body.user_id, toParcel(body.event, body));
-
+function faultOf(hub: Hub, service: string, [type, id, body]: ClientNotice): string | undefined {
+  if (type === "disconnect_user") return undefined;
+  if (type === "push_to_user") return eventFault(hub, body.event);
+  if (type === "broadcast") return eventFault(hub, body.event) ?? topicFault(hub, service, body.topic);
   // A channel that has gone is no fault: its client may leave at any time.
   const channel = hub.serviceChannels.get(id);
-  if (!channel) return undefined;
-  if (channel.service !== service) return "the channel is another service's";
-  let fault: string | undefined;
-  channel.whenJoined(() => {
-    if (type === "push") channel.pushParcel(toParcel(body.event, body));
-    else if (type === "close") channel.close();
-    else if (!channel.updatePresence(body)) fault = "the channel's join returned no presence";
-  });
+  if (channel && channel.service !== service) return "the channel is another service's";
+  if (type === "presence" && channel?.state === "joined" && !channel.seat?.shown)
+    return "the join returned no presence";
+  return type === "push" ? eventFault(hub, body.event) : undefined;
+}
+
+function carryOut(hub: Hub, [type, id, body]: ClientNotice): void {
+  const channel = hub.serviceChannels.get(id);
+  switch (type) {
+    case "broadcast":
+      return hub.topics.broadcast(body.topic, toParcel(body.event, body), body.except);
+    case "push_to_user":
+      return hub.users.push(body.user_id, toParcel(body.event, body));
+    case "disconnect_user":
+      return hub.users.disconnect(body);
+    case "push":
+      return channel?.whenJoined(() => channel.pushParcel(toParcel(body.event, body)));
+    case "presence":
+      return channel?.whenJoined(() => channel.seat?.update(body));
+    case "close":
+      return channel?.whenJoined(() => channel.close());
+  }
+}
+
+/** Carries out what a service sends to clients. Returns why it was dropped, if it was. */
+export function deliverNotice(hub: Hub, service: string, notice: ClientNotice): string | undefined {
+  const fault = faultOf(hub, service, notice);
+  if (fault === undefined) carryOut(hub, notice);
   return fault;
 }

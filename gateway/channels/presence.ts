@@ -24,6 +24,10 @@ export class Seat {
     return this.#room.watch.ready;
   }
 
+  get shown(): boolean {
+    return this.#shown !== undefined;
+  }
+
   /** The channel has joined. */
   take(presence: { key: string; meta?: JsonObject } | undefined): void {
     if (this.#left) return;
@@ -31,10 +35,8 @@ export class Seat {
     if (presence) this.#show(presence.key, presence.meta ?? {});
   }
 
-  /** Returns false when the channel does not show itself. */
-  update(meta: JsonObject): boolean {
+  update(meta: JsonObject): void {
     if (this.#shown) this.#show(this.#shown.key, meta);
-    return this.#shown !== undefined;
   }
 
   leave(): void {

@@ -2,7 +2,7 @@ import { BinaryKind } from "../../protocol/binary-frames.js";
 import { failures, type Failure } from "../../protocol/errors.js";
 import type { Frame, Ref } from "../../protocol/frames.js";
 import { permits } from "../../protocol/identity.js";
-import { isObject, toJson, type JsonObject, type JsonText } from "../../protocol/json.js";
+import { isObject, toJson, type JsonText } from "../../protocol/json.js";
 import { isEventResult, isJoinResult } from "../../protocol/link/messages.js";
 import { isFailure, type Outcome } from "../../protocol/response.js";
 import type { ChannelEntry } from "../registry/entries.js";
@@ -14,9 +14,9 @@ import type { Socket } from "./socket.js";
 
 /** A channel that a service declared. Its nodes decide on the join and handle the events, and keep nothing of it. */
 export class ServiceChannel extends Channel {
+  seat: Seat | undefined;
   /** As it was at the join. Events go by the one that holds when they come, so a deploy drops no channel. */
   readonly #entry: ChannelEntry;
-  #seat: Seat | undefined;
   #join: ChannelJob | undefined;
   /** What its join handler sent, which must follow the join's reply. */
   #afterJoin: (() => void)[] = [];
@@ -37,11 +37,6 @@ export class ServiceChannel extends Channel {
     else action();
   }
 
-  /** Returns false when its join gave it no presence. */
-  updatePresence(meta: JsonObject): boolean {
-    return this.state === "released" || (this.#seat?.update(meta) ?? false);
-  }
-
   override close(): void {
     this.#closedByService = true;
     super.close();
@@ -50,7 +45,7 @@ export class ServiceChannel extends Channel {
   override release(): void {
     super.release();
     this.socket.hub.serviceChannels.delete(this.id);
-    this.#seat?.leave();
+    this.seat?.leave();
     this.#join?.stop(failures.cancelled);
   }
 
@@ -66,9 +61,9 @@ export class ServiceChannel extends Channel {
     const refusal = this.#checkJoin(frame.payload) ?? job.reserve(source);
     if (refusal) return job.stop(refusal);
     this.#join = job;
-    this.#seat = hub.presence.seat(this);
+    this.seat = hub.presence.seat(this);
     hub.serviceChannels.set(this.id, this);
-    void Promise.all([subscribing, this.#seat.ready]).then(() => job.run());
+    void Promise.all([subscribing, this.seat.ready]).then(() => job.run());
   }
 
   protected override handle(frame: Frame, source: JsonText): void {
@@ -113,7 +108,7 @@ export class ServiceChannel extends Channel {
       return this.answerJoin("error", crashed ? because("join crashed") : failureReply(outcome));
     }
     this.answerJoin("ok", toJson(result.response ?? {}), () => {
-      this.#seat?.take(result.presence);
+      this.seat?.take(result.presence);
       for (const action of afterJoin) action();
     });
   }

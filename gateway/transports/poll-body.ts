@@ -18,6 +18,7 @@ function toFrame(bytes: Buffer, isLine: boolean, maxBytes: number): PollFrame {
   return isUtf8(bytes) ? bytes.toString() : { fault: "malformed" };
 }
 
+/** Ends with null at a piece that grows past `maxLength`. */
 async function* split(body: AsyncIterable<Buffer>, byLine: boolean, maxLength: number): AsyncGenerator<Buffer | null> {
   let parts: Buffer[] = [];
   let length = 0;
@@ -28,9 +29,9 @@ async function* split(body: AsyncIterable<Buffer>, byLine: boolean, maxLength: n
       length = 0;
     }
     parts.push(chunk);
-    if ((length += chunk.length) > maxLength) return yield null;
+    if ((length += chunk.length) > maxLength) break;
   }
-  yield Buffer.concat(parts);
+  yield length > maxLength ? null : Buffer.concat(parts);
 }
 
 /**
