@@ -1,0 +1,3 @@
+declare module "phoenix17" {
+  export * from "phoenix";
+}
