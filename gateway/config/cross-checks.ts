@@ -108,6 +108,8 @@ function* redisFaults({ redis }: Config): Faults {
   for (const key of ["name", "sentinelPassword"] as const) {
     if (url && !sentinels && redis[key]) yield fault(["redis", key], "applies only with sentinels");
   }
+  if (url && !/^\/?\d*$/.test(new URL(url).pathname))
+    yield fault(["redis", "url"], "may have only a database's number as its path");
   if (advertiseUrl) yield* addressFaults(advertiseUrl, undefined, ["redis", "advertiseUrl"]);
 }
 

@@ -95,7 +95,10 @@ const TRUST_PROXY: Spec = {
 };
 
 const SENTINEL = anyOf(
-  text('"host:port"', (value) => /^([\w.-]+|\[[\da-f:]+\])(:\d{1,5})?$/i.test(value)),
+  text(
+    '"host:port"',
+    (value) => /^([\w.-]+|\[[\da-f:]+\])(:\d{1,5})?$/i.test(value) && URL.canParse(`redis://${value}`),
+  ),
   section({ host: required(HOST), port: required(PORT) }),
 );
 

@@ -152,12 +152,8 @@ describe.skipIf(noRedis)("stores on one Redis", () => {
 });
 
 test.each([
-  [{}, "needs either url, or sentinels and name"],
-  [{ sentinels: ["127.0.0.1:26379"] }, "needs either url, or sentinels and name"],
-  [{ url: "redis://127.0.0.1", sentinels: ["127.0.0.1"], name: "main" }, "needs either url, or sentinels and name"],
-  [{ url: "http://:secret@127.0.0.1" }, /^redis\.url must be written (?!.*secret)/],
-  [{ url: "redis://127.0.0.1/first" }, "redis.url must be written"],
-  [{ sentinels: ["127.0.0.1", "127.0.0.1:port"], name: "main" }, "redis.sentinels.1 must be written host:port"],
+  [{ url: "redis://127.0.0.1/first" }, "only a database's number"],
+  [{ sentinels: ["127.0.0.1:99999"], name: "main" }, "redis.sentinels"],
 ])("the redis option %j is refused", async (redis, message) => {
   await expect(startStore({ redis })).rejects.toThrow(message);
 });

@@ -33,27 +33,14 @@ export interface Target {
   readonly database: number;
 }
 
-/** Throws on options that name no server. Its messages never quote the URL, which may hold a password. */
-export function targetOf({ url, sentinels, name, username, password, sentinelPassword }: RedisOptions): Target {
+export function targetOf({ url, sentinels = [], name, username, password, sentinelPassword }: RedisOptions): Target {
   const options = { ...POLICY, username, password };
-  if (url !== undefined && !sentinels) return { url, options, database: databaseOf(url) };
-  if (url !== undefined || !sentinels?.length || !name)
-    throw new TypeError("The redis option needs either url, or sentinels and name");
+  if (url !== undefined) return { url, options, database: Number(new URL(url).pathname.slice(1)) };
   return { url, options: { ...options, sentinels: sentinels.map(addressOf), name, sentinelPassword }, database: 0 };
 }
 
-function databaseOf(url: string): number {
-  const path = /^rediss?:\/\//.test(url) && URL.canParse(url) ? new URL(url).pathname : undefined;
-  if (path === undefined || !/^\/?\d*$/.test(path))
-    throw new TypeError("redis.url must be written redis://[user:password@]host[:port][/database], or with rediss://");
-  return Number(path.slice(1));
-}
-
-function addressOf(sentinel: string | { host: string; port: number }, index: number): { host: string; port: number } {
+function addressOf(sentinel: string | { host: string; port: number }): { host: string; port: number } {
   if (typeof sentinel !== "string") return { ...sentinel };
-  const written = sentinel.startsWith("redis://") ? sentinel : `redis://${sentinel}`;
-  const url = URL.canParse(written) ? new URL(written) : undefined;
-  if (!url?.hostname || url.username || url.password || url.pathname.length > 1)
-    throw new TypeError(`redis.sentinels.${index} must be written host:port`);
-  return { host: url.hostname.replace(/^\[|\]$/g, ""), port: Number(url.port || SENTINEL_PORT) };
+  const { hostname, port } = new URL(`redis://${sentinel}`);
+  return { host: hostname.replace(/^\[|\]$/g, ""), port: Number(port || SENTINEL_PORT) };
 }
