@@ -65,6 +65,9 @@ export class Dialers {
     if (this.#stopped || gateways.length === 0) return;
     const listed = new Map(gateways.map((gateway) => [gateway.url, gateway.id]));
     const cluster = this.#learned.get(id) ?? new Map<string, Learned>();
+    // A gateway that is cut off from Redis lists the others under its own id, as it last saw them.
+    const isCutOff = gateways.some((gateway) => gateway.id === id);
+    if (!isCutOff) this.#forgetAliases(id, listed);
     for (const [address, { dialer }] of cluster) {
       if (listed.has(address)) continue;
       dialer?.stop();
@@ -78,6 +81,15 @@ export class Dialers {
     }
     if (cluster.size > 0) this.#learned.set(id, cluster);
     else this.#learned.delete(id);
+  }
+
+  /** Drops what was learned of this cluster under another id. Nothing would ever take a gateway off that list. */
+  #forgetAliases(id: string, listed: ReadonlyMap<string, string>): void {
+    for (const [alias, cluster] of this.#learned) {
+      if (alias === id || ![...cluster.keys()].some((address) => listed.has(address))) continue;
+      for (const { dialer } of cluster.values()) dialer?.stop();
+      this.#learned.delete(alias);
+    }
   }
 
   #follow(address: string, gatewayId: string, settings: Settings): Learned {

@@ -42,8 +42,9 @@ describe("a node among several gateways", () => {
     expect((await gateways[1].link(1)).bodies("register")).toHaveLength(1);
   });
 
-  it("stops dialling a learned gateway that is no longer listed", async () => {
+  it.each(["", "after an outage of Redis"])("stops dialling a gateway that is no longer listed %s", async (outage) => {
     const { gateways, links } = await threeGateways();
+    if (outage) links[0].send("cluster", 0, { ...listing(gateways[0], gateways[1]), id: "a" });
     links[0].send("cluster", 0, listing(gateways[0]));
     await links[0].settle();
     links[1].socket.terminate();
