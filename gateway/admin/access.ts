@@ -1,7 +1,9 @@
 import type { IncomingMessage } from "node:http";
+import type { RequestHandler } from "express";
 import { own } from "../../protocol/json.js";
 import { bearerToken, isForeign, tokenMatches } from "../../protocol/link/access.js";
 import type { ControlOptions } from "../config/options.js";
+import { AdminError } from "./admin-error.js";
 
 /** 401: the right token is missing. 403: a web page may be behind the request. */
 export type Denied = 401 | 403;
@@ -39,4 +41,14 @@ export class ControlAccess {
     const { serviceTokens } = this.#options;
     return !this.hasTokens || tokenMatches(token, own(serviceTokens, service) ?? own(serviceTokens, "*"));
   }
+}
+
+/** Lets on only the requests that `check` does not deny. */
+export function guard(check: (request: IncomingMessage) => Denied | undefined): RequestHandler {
+  return (request, _, next) => {
+    const denied = check(request);
+    if (denied === 401) throw new AdminError("unauthorized", "This needs control.adminToken, as a Bearer token");
+    if (denied) throw new AdminError("forbidden", "A control port without tokens takes no foreign Host or Origin");
+    next();
+  };
 }

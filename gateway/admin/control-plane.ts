@@ -2,8 +2,10 @@ import type { Server } from "node:http";
 import type { Core } from "../core.js";
 import { plainApp } from "../transports/client-endpoint.js";
 import { closePort, openPort, urlOf } from "../transports/port.js";
-import { ControlAccess } from "./access.js";
+import { ControlAccess, guard } from "./access.js";
+import { AdminError, answerError } from "./admin-error.js";
 import { acceptLinks } from "./link-endpoint.js";
+import { adminRoutes } from "./routes/admin.js";
 
 /** What the control port needs to know of the gateway around it. */
 export interface Lifecycle {
@@ -34,12 +36,18 @@ export class ControlPlane {
     const access = new ControlAccess(config.control);
     const app = plainApp(
       (routes) => {
-        routes.use((request, response, next) => (access.anyone(request) ? response.sendStatus(403) : next()));
+        routes.use(guard((request) => access.anyone(request)));
         routes.get("/healthz", (_, response) => response.json({ status: "ok" }));
         routes.get("/readyz", (_, response) => {
           const reason = this.#lifecycle.notReady();
           response.status(reason ? 503 : 200).json(reason ? { status: "not_ready", reason } : { status: "ok" });
         });
+        routes.use(guard((request) => access.admin(request)));
+        routes.use("/admin", adminRoutes(this.#core));
+        routes.use(({ method, path }) => {
+          throw new AdminError("not_found", `There is no route ${method} ${path}`);
+        });
+        routes.use(answerError);
       },
       (err) => telemetry.throttled.write("error", { err }, "A request to the control port failed"),
     );

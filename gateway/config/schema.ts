@@ -73,15 +73,16 @@ const SERVICE = section<Options.PulledService>({
 });
 
 const FUNCTION_NAME = { service: NAME, requestType: NAME };
-const RATE_LIMIT = {
+export const RATE_LIMIT = {
   key: required(choice("user_id", "device_id", "ip_address")),
   maxRequests: required(COUNT),
   windowMs: required(DELAY),
 };
+export const API_RATE_LIMIT = { ...FUNCTION_NAME, ...RATE_LIMIT };
 
 const RATE_LIMITS = section<Options.RateLimitOptions>({
   global: list(section<Options.RateLimit>(RATE_LIMIT)),
-  api: list(section<Options.ApiRateLimit>({ ...FUNCTION_NAME, ...RATE_LIMIT })),
+  api: list(section<Options.ApiRateLimit>(API_RATE_LIMIT)),
   failOpen: FLAG,
 });
 

@@ -1,0 +1,43 @@
+import type { ErrorRequestHandler } from "express";
+import { isObject } from "../../protocol/json.js";
+import { StoreUnavailable } from "../store/store.js";
+import type { ErrorBody } from "./wire.js";
+
+const STATUSES = {
+  bad_request: 400,
+  unauthorized: 401,
+  forbidden: 403,
+  not_found: 404,
+  conflict: 409,
+  unavailable: 503,
+};
+
+/** A refusal that an operator can act on. */
+export class AdminError extends Error {
+  constructor(
+    readonly code: keyof typeof STATUSES,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+function explained(error: unknown): AdminError | undefined {
+  if (error instanceof AdminError) return error;
+  if (error instanceof StoreUnavailable) {
+    return new AdminError("unavailable", `Redis did not confirm this, so try again (${error.message})`);
+  }
+  if (error instanceof URIError) return new AdminError("bad_request", "The path has a malformed % escape");
+  // Express marks what its body reader refuses. The parser's own message may quote the body.
+  if (!isObject(error) || error.expose !== true) return undefined;
+  const cause = error.type === "entity.parse.failed" ? "it is no JSON object" : String(error.message);
+  return new AdminError("bad_request", `The body cannot be read: ${cause}`);
+}
+
+/** Answers the errors that are the caller's or Redis's, and passes on our own. */
+export const answerError: ErrorRequestHandler = (error, _request, response, next) => {
+  const known = explained(error);
+  if (!known || response.headersSent) return next(error);
+  if (known.code === "unauthorized") response.set("www-authenticate", "Bearer");
+  response.status(STATUSES[known.code]).json({ code: known.code, error: known.message } satisfies ErrorBody);
+};

@@ -1,0 +1,29 @@
+import type { Core } from "../../core.js";
+import type { FunctionStats } from "../../telemetry/stats.js";
+import type { CallCounts, StatsReport } from "../wire.js";
+
+function counts({ calls, errors, errorsByCode, durations }: FunctionStats): CallCounts {
+  return {
+    calls,
+    errors,
+    errors_by_code: Object.fromEntries(errorsByCode),
+    avg_us: calls === 0 ? 0 : Math.round(durations.sum / calls),
+    p99_us: Math.round(durations.quantile(0.99)),
+  };
+}
+
+export function statsReport({ telemetry: { stats }, hub, traffic }: Core): StatsReport {
+  return {
+    functions: stats.functions.map((fn) => ({ service: fn.service, request_type: fn.requestType, ...counts(fn) })),
+    unmatched: counts(stats.unmatched),
+    sockets: hub.sockets.count,
+    calls_under_way: traffic.underWay.count,
+    retries: stats.retries,
+    cache_hits: stats.cacheHits,
+    cache_misses: stats.cacheMisses,
+    dedupe_repeats: stats.dedupeRepeats,
+    broadcasts: stats.broadcasts,
+    skipped_binary: stats.skippedBinary,
+    slow_clients: stats.slowClients,
+  };
+}

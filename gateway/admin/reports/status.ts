@@ -1,0 +1,64 @@
+import type { Core } from "../../core.js";
+import type { FunctionEntry } from "../../registry/entries.js";
+import type { Membership, ServiceEntry } from "../../registry/service-entry.js";
+import type { Change, ClusterStatus, FunctionStatus, NodeStatus, ServiceStatus, StatusReport } from "../wire.js";
+
+/** A callback may let anyone in, but only its node can know. */
+function accessOf({ config }: FunctionEntry, authRequired: boolean): string {
+  const { checkPermission: check, permissionCallback, dedupe } = config;
+  if (permissionCallback) return "callback";
+  if (typeof check === "object") return "arg" in check ? `arg:${check.arg}` : `role:${check.role.join(",")}`;
+  return check || authRequired || dedupe ? "signed_in" : "anyone";
+}
+
+export function functionStatus(fn: FunctionEntry, { config }: Core): FunctionStatus {
+  return {
+    request_type: fn.config.requestType,
+    version: fn.config.version,
+    response_type: fn.config.responseType,
+    disabled: fn.disabled,
+    access: accessOf(fn, config.auth.required),
+    disputed: fn.disputed,
+    live_nodes: fn.pool.nodes.length,
+  };
+}
+
+function nodeStatus({ node, address, declaration, draining }: Membership): NodeStatus {
+  const state = node.silent ? "silent" : draining ? "draining" : "up";
+  const status = node.silent ? "unhealthy" : node.roundTripMs === undefined ? "unknown" : "healthy";
+  return { id: node.id, status, state, address, config_version: declaration.configVersion };
+}
+
+function serviceStatus(service: ServiceEntry, core: Core): ServiceStatus {
+  return {
+    service: service.name,
+    config_version: service.latest.declaration.configVersion,
+    source: service.latest.source,
+    nodes: [...service.members.values()].map(nodeStatus),
+    functions: [...service.functions.values()].flatMap(({ entries }) => entries.map((fn) => functionStatus(fn, core))),
+    channels: [...service.channels.keys()],
+  };
+}
+
+export function clusterStatus({ store: { cluster } }: Core): ClusterStatus {
+  const gateways = cluster.members.map(({ id, url, sockets, services }) => ({ id, url, sockets, services }));
+  return { gateway_id: cluster.gatewayId, redis: cluster.redis, gateways };
+}
+
+export function change({ store }: Core): Change {
+  return { persistent: store.cluster.redis !== "none" };
+}
+
+export function servicesByName({ registry }: Core): ServiceEntry[] {
+  return [...registry.services.values()].sort((a, b) => (a.name < b.name ? -1 : 1));
+}
+
+export function statusReport(core: Core): StatusReport {
+  const services = servicesByName(core).map((service) => serviceStatus(service, core));
+  return {
+    total: services.reduce((total, { functions }) => total + functions.length, 0),
+    services,
+    pulls: core.pullers.flatMap(({ results }) => results),
+    ...clusterStatus(core),
+  };
+}
