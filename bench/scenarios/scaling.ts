@@ -1,0 +1,55 @@
+import { deployed, type Variant } from "../deployment.js";
+import { loadWithCalls } from "../load/calls.js";
+import { figure, type Report } from "../report.js";
+import { DEEP, nameOf, WIDE } from "./peers.js";
+
+/** Prints the cost of a call in both shapes, without and with a change. Returns the ratio for each shape. */
+async function contrast(report: Report, title: string, variants: [string, Variant][]): Promise<[string, number][]> {
+  const rows: string[][] = [];
+  const ratios: [string, number][] = [];
+  for (const shape of [WIDE, DEEP]) {
+    const of = await report.medians(variants, ([, variant]) =>
+      deployed("phxgate", variant, (on) => loadWithCalls(on, shape, report.timing)),
+    );
+    for (const variant of variants) {
+      const { gatewayUs, perSecond, p50Ms } = of(variant);
+      rows.push([variant[0], nameOf(shape), figure(gatewayUs, "µs"), figure(perSecond), figure(p50Ms, "ms")]);
+    }
+    const [without = NaN, changed = NaN] = variants.map((variant) => of(variant).gatewayUs);
+    ratios.push([nameOf(shape), changed / without]);
+  }
+  report.table(title, ["", "load", "gateway CPU a call", "calls/s", "p50"], rows);
+  return ratios;
+}
+
+async function growth(report: Report, what: "functions" | "nodes", few: number, many: number): Promise<void> {
+  const variants = [few, many].map((count): [string, Variant] => [figure(count, what), { [what]: count }]);
+  for (const [shape, ratio] of await contrast(report, `More ${what}`, variants)) {
+    report.target(`CPU, ${shape}, ${figure(many, what)} to ${few}`, ratio, 1.15);
+  }
+}
+
+export const functions = (report: Report) => growth(report, "functions", 10, 10_000);
+export const nodes = (report: Report) => growth(report, "nodes", 2, 50);
+
+export async function redis(report: Report): Promise<void> {
+  await contrast(report, "A rate limit in Redis", [
+    ["in memory", {}],
+    ["in Redis", { redis: true }],
+  ]);
+}
+
+export async function payload(report: Report): Promise<void> {
+  const sizes = [1000, 10_000, 100_000, 1_000_000];
+  const of = await report.medians(sizes, (bytes) =>
+    deployed("phxgate", {}, (on) => loadWithCalls(on, { sockets: 8, depth: 1, bytes }, report.timing)),
+  );
+  const perKb = (bytes: number) => of(bytes).gatewayUs / (bytes / 1000);
+  const rows = sizes.map((bytes) => {
+    const { gatewayUs, perSecond } = of(bytes);
+    return [figure(bytes / 1000, "KB"), figure(gatewayUs, "µs"), figure(perKb(bytes), "µs"), figure(perSecond)];
+  });
+  report.table("Larger payloads, 8 × 1", ["each way", "gateway CPU a call", "for each KB", "calls/s"], rows);
+  // Linear: a KB costs no more in a large call than in a small one.
+  report.target("CPU for each KB, at 1 MB to at 10 KB", perKb(1_000_000) / perKb(10_000), 1.15);
+}
