@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
-import { describeBothStores, listen, times } from "./stores.js";
+import { times } from "../support/times.js";
+import { describeBothStores, listen } from "./stores.js";
 
 describeBothStores("the bus", (open) => {
   test("reaches the sender's own listener at once, and once", async () => {

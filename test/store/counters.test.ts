@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
-import { describeBothStores, times } from "./stores.js";
+import { times } from "../support/times.js";
+import { describeBothStores } from "./stores.js";
 
 const MINUTE = 60_000;
 

@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { failures } from "../../protocol/errors.js";
-import { describeBothStores, granted, repeated, startStore, times } from "./stores.js";
+import { times } from "../support/times.js";
+import { describeBothStores, granted, repeated, startStore } from "./stores.js";
 
 const TTL = 60_000;
 

@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import type { Group, GroupMember } from "../../gateway/store/store.js";
-import { describeBothStores, times } from "./stores.js";
+import { times } from "../support/times.js";
+import { describeBothStores } from "./stores.js";
 
 const withMember =
   (userId: string, status: GroupMember["status"] = "active") =>

@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
-import { describeBothStores, person, times, watchPresence } from "./stores.js";
+import { times } from "../support/times.js";
+import { describeBothStores, person, watchPresence } from "./stores.js";
 
 describeBothStores("presence", (open) => {
   test("tells a gateway of its own changes at once", async () => {

@@ -3,8 +3,9 @@ import { StoreUnavailable, type Store } from "../../gateway/store/store.js";
 import { failures } from "../../protocol/errors.js";
 import { noRedis, startRedis, startSentinel, type RedisServer } from "../support/redis.js";
 import type { TcpProxy } from "../support/tcp-proxy.js";
+import { times } from "../support/times.js";
 import { disable, disabledOn, granted, joinCluster, listen, person, repeated } from "./stores.js";
-import { startNearAndFar, startStore, times, untilRedis, watchPresence } from "./stores.js";
+import { startNearAndFar, startStore, untilRedis, watchPresence } from "./stores.js";
 
 const WINDOW = { maxRequests: 60, windowMs: 60_000 };
 const TTL = 60_000;
@@ -169,6 +170,19 @@ describe.skipIf(noRedis)("a store", () => {
     await granted(near.dedupe.claim("k", "args", TTL));
     const { outcome } = await repeated(far.dedupe.claim("k", "args", TTL));
     redis.freeze();
+    expect(await outcome).toEqual(failures.outcomeUnknown);
+  });
+
+  test("renews a running call's record, and leaves no repeat waiting for an outcome that Redis lost", async () => {
+    const { redis, near, far } = await startNearAndFar();
+    const renewed = async () => Number(await redis.command("hget", "phxgate:v1:dedupe:k", "renewed"));
+    const grant = await granted(near.dedupe.claim("k", "args", TTL));
+    await expect.poll(renewed).toBeGreaterThan(await renewed());
+    await grant.settle("1");
+
+    await redis.command("del", `phxgate:v1:outcome:${near.cluster.gatewayId}:1`);
+    const { outcome } = await repeated(far.dedupe.claim("k", "args", TTL));
+    await redis.command("hincrby", "phxgate:v1:dedupe:k", "renewed", -15_000);
     expect(await outcome).toEqual(failures.outcomeUnknown);
   });
 

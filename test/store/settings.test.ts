@@ -1,5 +1,6 @@
 import { expect, test, vi } from "vitest";
-import { describeBothStores, disable, disabledOn, times } from "./stores.js";
+import { times } from "../support/times.js";
+import { describeBothStores, disable, disabledOn } from "./stores.js";
 
 describeBothStores("settings", (open) => {
   test("start with no changes", async () => {

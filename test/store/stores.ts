@@ -86,9 +86,6 @@ export async function listen(store: Store, channel: string): Promise<string[]> {
   return heard;
 }
 
-export const times = <T>(count: number, make: (index: number) => T): T[] =>
-  Array.from({ length: count }, (_, index) => make(index));
-
 export function disable(store: Store, requestType: string): Promise<void> {
   return store.settings.update((current) => ({
     ...current,

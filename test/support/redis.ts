@@ -1,25 +1,17 @@
 import { spawn, spawnSync, type ChildProcess } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
-import { createServer, type AddressInfo } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { Redis } from "ioredis";
 import { onTestFinished, vi } from "vitest";
+import { freePort } from "./processes.js";
 
 const PATIENCE = { timeout: 25_000, interval: 50 };
 
 /** For `describe.skipIf`. Under CI nothing is skipped, so a missing server fails its tests. */
 export const noRedis = process.env.CI !== "true" && spawnSync("redis-server", ["--version"]).status !== 0;
 if (noRedis) console.warn("redis-server is not installed: the tests that need it are skipped");
-
-async function freePort(): Promise<number> {
-  const server = createServer();
-  await once(server.listen(0, "127.0.0.1"), "listening");
-  const { port } = server.address() as AddressInfo;
-  await once(server.close(), "close");
-  return port;
-}
 
 /** A `redis-server` of this test's own, which keeps nothing on disk. */
 export class RedisServer {
@@ -104,8 +96,8 @@ async function until(what: string, holds: () => Promise<boolean>): Promise<void>
 /** Resolves once the replica follows each write of `primary`. */
 export async function startReplica(primary: RedisServer): Promise<RedisServer> {
   const replica = await startRedis(`replicaof 127.0.0.1 ${primary.port}`);
-  await primary.command("publish", "replica", "moves the offset past zero");
   await until("the replica is in step", async () => {
+    await primary.command("publish", "replica", "moves the offset past zero");
     const info = await primary.command<string>("info", "replication");
     return new RegExp(`port=${replica.port},state=online,offset=[1-9]`).test(info);
   });

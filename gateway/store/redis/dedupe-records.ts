@@ -10,12 +10,17 @@ const MIN_OUTCOME_TTL_MS = 10_000;
 /** A thousand years: Redis takes no infinite expiry. */
 const MAX_TTL_MS = 3e13;
 
+/** How often a running call's record is written again. */
+export const RENEW_AFTER_MS = 5000;
+/** A record that its gateway no longer renews is that of a call whose outcome a failover has lost. */
+const ABANDONED_AFTER_MS = 3 * RENEW_AFTER_MS;
+
 const CLAIM = new Script<["granted" | "conflict" | "full"] | ["repeat", run: string, owner: string]>(`
   local fingerprint, run, owner, ttl = unpack(ARGV)
   local held = redis.call("hmget", KEYS[1], "fingerprint", "run", "owner")
   if held[1] == fingerprint then return { "repeat", held[2], held[3] } end
   if held[1] then return { "conflict" } end
-  local written = redis.pcall("hset", KEYS[1], "fingerprint", fingerprint, "run", run, "owner", owner)
+  local written = redis.pcall("hset", KEYS[1], "fingerprint", fingerprint, "run", run, "owner", owner, "renewed", now)
   if type(written) == "table" then return string.find(written.err, "OOM") and { "full" } or written end
   redis.call("pexpire", KEYS[1], ttl)
   return { "granted" }`);
@@ -27,13 +32,14 @@ const KEEP = new Script(`
   redis.call("del", outcome)
   if outcome_text then redis.call("set", outcome, outcome_text, "px", outcome_ttl) end
   if (redis.call("hget", record, "run") or run) ~= run then return end
-  redis.call("hset", record, "fingerprint", fingerprint, "run", run, "owner", owner)
+  redis.call("hset", record, "fingerprint", fingerprint, "run", run, "owner", owner, "renewed", now)
   redis.call("pexpire", record, ttl)`);
 
 const CHECK = new Script<"ended" | "running" | "ownerless" | "gone">(`${IS_LIVE}
   local record, outcome, leases = unpack(KEYS)
   if redis.call("exists", outcome) == 1 then return "ended" end
   if redis.call("hget", record, "run") ~= ARGV[1] then return "gone" end
+  if now > redis.call("hget", record, "renewed") + ${ABANDONED_AFTER_MS} then return "gone" end
   return is_live(leases, ARGV[2]) and "running" or "ownerless"`);
 
 /** One attempt to run the call of a dedupe key. Its id is unique across the cluster. */

@@ -2,13 +2,12 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { failures } from "../../../protocol/errors.js";
 import type { Outcome } from "../../../protocol/response.js";
 import { StoreUnavailable, type Claim, type DedupeTable, type Grant } from "../store.js";
-import { DedupeRecords, type Run } from "./dedupe-records.js";
+import { DedupeRecords, RENEW_AFTER_MS, type Run } from "./dedupe-records.js";
 import type { Membership } from "./membership.js";
 import type { Session } from "./session.js";
 
 /** A running call's record lasts this long on top of `ttlMs`, and its owner keeps renewing it. */
 const LEASE_MS = 60_000;
-const RENEW_AFTER_MS = LEASE_MS / 3;
 const FIRST_POLL_MS = 5;
 const MAX_POLL_MS = 200;
 

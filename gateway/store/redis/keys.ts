@@ -28,7 +28,7 @@ export function keysOf(prefix: string, database: number) {
     rate: key("rate:"),
     /** String, by sticky key: a node's id. */
     sticky: key("sticky:"),
-    /** Hash, by dedupe key: the arguments' `fingerprint`, the `run`'s id, and the gateway that is its `owner`. */
+    /** Hash, by dedupe key: the arguments' `fingerprint`, the `run`'s id, its `owner`, and when it was `renewed`. */
     dedupe: key("dedupe:"),
     /** String, by run: how it ended. */
     outcome: key("outcome:"),
