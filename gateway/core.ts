@@ -1,5 +1,6 @@
 import { createHub, type Hub } from "./channels/hub.js";
 import { deliverNotice } from "./channels/notices.js";
+import { mountRelay } from "./channels/relay/relay-node.js";
 import type { Config } from "./config/options.js";
 import { Pipeline } from "./pipeline/pipeline.js";
 import { RateLimits } from "./pipeline/rate-limits.js";
@@ -30,6 +31,7 @@ export function createCore(config: Config): Core {
   const context = { config, telemetry, store, registry, rateLimits, cache, traffic: new Traffic() };
   const pipeline = new Pipeline(context);
   const hub = createHub(context, pipeline);
+  if (config.relay) mountRelay(config.relay.service, context);
 
   const notice = (service: string, message: Notice) => {
     if (message[0] !== "invalidate") return deliverNotice(hub, service, message);

@@ -58,6 +58,18 @@ export class ChannelCall implements Caller {
     });
   }
 
+  /** Resolves once the call has had its `phx_reply`. */
+  replied(): Promise<void> {
+    if (this.#replied) return Promise.resolve();
+    const earlier = this.#onReplied;
+    return new Promise((resolve) => {
+      this.#onReplied = () => {
+        earlier?.();
+        resolve();
+      };
+    });
+  }
+
   cancel(): void {
     this.#call?.stop(failures.cancelled);
   }

@@ -117,6 +117,7 @@ export class NodeSession {
       return `service, node_id and config_version may have at most ${MAX_LABEL_LENGTH} characters`;
     }
     if (this.service !== undefined && this.service !== service) return "a link serves one service";
+    if (this.#context.registry.isBuiltIn(service)) return `the name "${service}" is taken by relay.service`;
     return this.#peer.refusal(service);
   }
 

@@ -64,6 +64,11 @@ export class Registry {
     return this.#channels.find(({ config }) => matchesTopic(config.pattern, topic));
   }
 
+  /** Whether the gateway itself serves this name, so that no node may. */
+  isBuiltIn(service: string): boolean {
+    return service === this.#config.relay?.service;
+  }
+
   /** Reads a node's config, unless the service has this very one and `force` is off. */
   async read(service: string, registration: Registration, force: boolean) {
     const fingerprint = fingerprintOf(registration);
