@@ -2,14 +2,7 @@ import { fn } from "phxgate/service";
 import { describe, expect, it } from "vitest";
 import { aborted, gate } from "../support/gate.js";
 import { startGateway, startService } from "../support/gateway.js";
-import { connect, type ClientOptions } from "../support/phoenix.js";
-
-const CLIENTS = [
-  { version: "1.8", transport: "websocket" },
-  { version: "1.7", transport: "websocket" },
-  { version: "1.8", transport: "longpoll" },
-  { version: "1.7", transport: "longpoll" },
-] satisfies ClientOptions[];
+import { CLIENTS, connect } from "../support/phoenix.js";
 
 const SUCCESS = { request_id: "r1", success: true, error: null, async: false, has_more: false, can_retry: false };
 const echo = fn({ argTypes: { text: "string" }, handler: ({ text }) => text });

@@ -17,14 +17,24 @@ export interface ClientOptions extends Partial<Omit<SocketConnectOption, "transp
   transport?: "websocket" | "longpoll";
 }
 
+/** Each version of the stock client, over each transport. */
+export const CLIENTS = [
+  { version: "1.8", transport: "websocket" },
+  { version: "1.7", transport: "websocket" },
+  { version: "1.8", transport: "longpoll" },
+  { version: "1.7", transport: "longpoll" },
+] satisfies ClientOptions[];
+
+export const phoenixOf = (version: ClientOptions["version"]) => (version === "1.7" ? phoenix17 : phoenix18);
+
 export interface Reply<Body = unknown> {
   status: "ok" | "error" | "timeout";
   response: Body;
 }
 
 /** The stock client, connecting. It reconnects and rejoins quickly, and is disconnected when the test ends. */
-export function openSocket(url: string, { version = "1.8", transport, ...options }: ClientOptions = {}): Socket {
-  const { Socket, LongPoll } = version === "1.7" ? phoenix17 : phoenix18;
+export function openSocket(url: string, { version, transport, ...options }: ClientOptions = {}): Socket {
+  const { Socket, LongPoll } = phoenixOf(version);
   const socket = new Socket(`${url.replace(/^http/, "ws")}/socket`, {
     transport: (transport === "longpoll" ? LongPoll : WebSocket) as unknown as SocketConnectOption["transport"],
     reconnectAfterMs: () => 50,
