@@ -38,7 +38,7 @@ const BOM = "\uFEFF";
 const crlf = (text: string) => text.replaceAll("\n", "\r\n");
 
 /** The ways in which editors and Windows save a text. */
-export const FORMS: Record<string, (text: string) => string | Buffer> = {
+export const FORMS = {
   "UTF-8": (text) => text,
   "UTF-8 with a byte-order mark": (text) => BOM + text,
   CRLF: crlf,
@@ -48,4 +48,4 @@ export const FORMS: Record<string, (text: string) => string | Buffer> = {
   "UTF-16 BE": (text) => Buffer.from(BOM + text, "utf16le").swap16(),
   "UTF-16 LE without a mark": (text) => Buffer.from(text, "utf16le"),
   "UTF-16 BE without a mark": (text) => Buffer.from(text, "utf16le").swap16(),
-};
+} satisfies Record<string, (text: string) => string | Buffer>;
