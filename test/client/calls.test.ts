@@ -2,14 +2,9 @@ import { getEventListeners } from "node:events";
 import { CallError, createClient } from "phxgate/client";
 import { describe, expect, test } from "vitest";
 import { collect, join, replyTo } from "../support/phoenix.js";
-import { bindingsOf, drain, startShop, type Shop } from "./shop.js";
+import { bindingsOf, drain, startShop, STOCK_CLIENTS, type Shop } from "./shop.js";
 
-describe.each([
-  { version: "1.8", transport: "websocket" },
-  { version: "1.7", transport: "websocket" },
-  { version: "1.8", transport: "longpoll" },
-  { version: "1.7", transport: "longpoll" },
-] as const)("with phoenix $version over $transport", (socket) => {
+describe.each(STOCK_CLIENTS)("with phoenix $version over $transport", (socket) => {
   test("each response type gives its result, and leaves nothing on the channel or the signal", async () => {
     const { shop, channel, seen } = await startShop({ socket });
     const before = bindingsOf(channel);

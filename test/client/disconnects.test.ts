@@ -2,16 +2,11 @@ import { createClient } from "phxgate/client";
 import { describe, expect, test } from "vitest";
 import { startGateway } from "../support/gateway.js";
 import { collect } from "../support/phoenix.js";
-import { bindingsOf, drain, makeShop, startShop, type Shop } from "./shop.js";
+import { bindingsOf, drain, makeShop, startShop, STOCK_CLIENTS, type Shop } from "./shop.js";
 
 const CUT_OFF = { code: "outcome_unknown", canRetry: false };
 
-describe.each([
-  { version: "1.8", transport: "websocket" },
-  { version: "1.7", transport: "websocket" },
-  { version: "1.8", transport: "longpoll" },
-  { version: "1.7", transport: "longpoll" },
-] as const)("with phoenix $version over $transport", (socket) => {
+describe.each(STOCK_CLIENTS)("with phoenix $version over $transport", (socket) => {
   test("a cut fails the calls under way with outcome_unknown, and later calls work", async () => {
     const { shop, network, seen, channel } = await startShop({ socket });
     const before = bindingsOf(channel);

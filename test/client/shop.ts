@@ -7,6 +7,13 @@ import { makeService, startGateway } from "../support/gateway.js";
 import { join, openSocket, type ClientOptions as SocketOptions } from "../support/phoenix.js";
 import { startTcpProxy } from "../support/tcp-proxy.js";
 
+export const STOCK_CLIENTS = [
+  { version: "1.8", transport: "websocket" },
+  { version: "1.7", transport: "websocket" },
+  { version: "1.8", transport: "longpoll" },
+  { version: "1.7", transport: "longpoll" },
+] as const;
+
 /** A service that notes what its handlers do. `charge` and `slow` wait for `release`. */
 export function makeShop() {
   const seen: string[] = [];
