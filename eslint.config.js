@@ -28,7 +28,7 @@ const gatewayFolder = (name, before) =>
   );
 
 export default defineConfig(
-  { ignores: ["dist", "build", "**/node_modules"] },
+  { ignores: ["**/dist", "build", "**/node_modules"] },
   js.configs.recommended,
   { files: ["**/*.{js,mjs}"], languageOptions: { globals: globals.node } },
   {
