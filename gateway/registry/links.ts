@@ -26,13 +26,15 @@ export class Links {
     return session;
   }
 
-  /** Resolves once the service's functions can be called. */
+  /** Resolves once the service's functions can be called, and it can reach clients. */
   async mount(service: Mountable): Promise<void> {
     const [ours, theirs] = memoryWires();
     service[ACCEPT_WIRE](theirs);
     const session = this.accept(ours, { source: "local", address: "local", refusal: () => undefined });
     const declared = session.link.open && (await new Promise((resolve) => (session.onAnswer = resolve)));
     if (!declared) throw new Error(`Cannot mount ${service.name}: ${session.closeReason}`);
+    // Until the service has read that it is registered, what it sends to clients goes nowhere.
+    await session.link.heartbeat.roundTrip();
   }
 
   announceCluster(): void {
