@@ -1,0 +1,55 @@
+import { describe, expect, test } from "vitest";
+import { openTab } from "../relay/support.js";
+import { noRedis } from "../support/redis.js";
+import { startCluster, untilRedis } from "./cluster.js";
+
+/** Each member is on a gateway of their own. */
+async function startGroup(group_type: string) {
+  const { redis, gateways } = await startCluster({ relay: { service: "relay" } });
+  const tabs = await Promise.all([
+    openTab(gateways[0], "ann"),
+    openTab(gateways[1], "bob"),
+    openTab(gateways[2], "cy"),
+  ]);
+  const [ann, bob, cy] = tabs;
+  await ann.call("create_group", { group_type });
+  await Promise.all([bob.call("join_group"), cy.call("join_group")]);
+  return { redis, gateways, tabs, ann, bob, cy };
+}
+
+describe.skipIf(noRedis)("a relay group across gateways", () => {
+  test("brings each message once to its members, by the standing that any gateway gave them", async () => {
+    const { tabs, ann, bob, cy } = await startGroup("strict_private");
+    await ann.call("accept_member", { user_id: "bob" });
+    expect(await bob.say("first")).toBe("relayed");
+    await expect.poll(() => ann.messages).toEqual(["first"]);
+
+    await ann.call("accept_member", { user_id: "cy" });
+    await ann.call("mute_member", { user_id: "bob" });
+    expect(await bob.say("muted")).not.toBe("relayed");
+    expect((await cy.call("relay_msg", { message: "second" })).result).toMatchObject({ recipients_count: 3 });
+    await expect
+      .poll(() => tabs.map(({ messages }) => messages))
+      .toEqual([["first", "second"], ["first", "second"], ["second"]]);
+  });
+
+  test("outlives the gateway that it was made on", async () => {
+    const { gateways, bob } = await startGroup("public");
+    await gateways[0].gateway.close();
+    const ann = await openTab(gateways[2], "ann");
+    expect((await ann.call("join_group")).result).toMatchObject({ admin: true });
+    await bob.say("welcome back");
+    await expect.poll(() => ann.messages).toEqual(["welcome back"]);
+  });
+
+  test("is unavailable during an outage, and as it was afterwards", async () => {
+    const { redis, gateways, ann, bob } = await startGroup("public");
+    redis.freeze();
+    expect(await ann.say("lost")).toBe("unavailable");
+    await untilRedis("down", gateways);
+    redis.thaw();
+    await untilRedis("up", gateways);
+    await ann.say("heard");
+    await expect.poll(() => bob.messages).toEqual(["heard"]);
+  });
+});
