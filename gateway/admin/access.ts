@@ -23,9 +23,9 @@ export class ControlAccess {
     return !this.hasTokens && isForeign(headers) ? 403 : undefined;
   }
 
-  admin(request: IncomingMessage): Denied | undefined {
+  admin(request: IncomingMessage, token = bearerToken(request.headers)): Denied | undefined {
     if (!this.hasTokens) return this.anyone(request);
-    return tokenMatches(bearerToken(request.headers), this.#options.adminToken) ? undefined : 401;
+    return tokenMatches(token, this.#options.adminToken) ? undefined : 401;
   }
 
   /** For a link, which has not yet said which service it is. */

@@ -1,7 +1,8 @@
 import type { ErrorRequestHandler } from "express";
 import { isObject } from "../../protocol/json.js";
+import { nearest } from "../config/nearest.js";
 import { StoreUnavailable } from "../store/store.js";
-import type { ErrorBody } from "./wire.js";
+import type { ErrorBody } from "./shared/wire.js";
 
 const STATUSES = {
   bad_request: 400,
@@ -22,11 +23,18 @@ export class AdminError extends Error {
   }
 }
 
+export function notFound(what: string, name: string, known: Iterable<string>): AdminError {
+  // The search costs the product of the lengths, for each name.
+  const near = name.length <= 100 ? nearest(name, [...known]) : undefined;
+  return new AdminError(
+    "not_found",
+    `There is no ${what} ${name}${near === undefined ? "" : `: did you mean ${near}?`}`,
+  );
+}
+
 function explained(error: unknown): AdminError | undefined {
   if (error instanceof AdminError) return error;
-  if (error instanceof StoreUnavailable) {
-    return new AdminError("unavailable", `Redis did not confirm this, so try again (${error.message})`);
-  }
+  if (error instanceof StoreUnavailable) return new AdminError("unavailable", error.message);
   if (error instanceof URIError) return new AdminError("bad_request", "The path has a malformed % escape");
   // Express marks what its body reader refuses. The parser's own message may quote the body.
   if (!isObject(error) || error.expose !== true) return undefined;

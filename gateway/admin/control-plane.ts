@@ -1,11 +1,20 @@
 import type { Server } from "node:http";
+import type { Express } from "express";
+import { LINK_PATH } from "../../protocol/link/messages.js";
 import type { Core } from "../core.js";
-import { plainApp } from "../transports/client-endpoint.js";
+import { pathOf, plainApp } from "../transports/client-endpoint.js";
 import { closePort, openPort, urlOf } from "../transports/port.js";
+import { refuseUpgrade } from "../transports/refuse-upgrade.js";
 import { ControlAccess, guard } from "./access.js";
 import { AdminError, answerError } from "./admin-error.js";
-import { acceptLinks } from "./link-endpoint.js";
+import { ConsoleEndpoint } from "./console-endpoint.js";
+import { dashboardFiles, protectiveHeaders } from "./dashboard-files.js";
+import { HealthMonitor } from "./health/monitor.js";
+import { History } from "./history.js";
+import { linkEndpoint } from "./link-endpoint.js";
 import { adminRoutes } from "./routes/admin.js";
+import { metricsRoute } from "./routes/metrics.js";
+import { CONSOLE_PATH } from "./shared/exchange.js";
 
 /** What the control port needs to know of the gateway around it. */
 export interface Lifecycle {
@@ -19,11 +28,19 @@ export interface Lifecycle {
 export class ControlPlane {
   readonly #core: Core;
   readonly #lifecycle: Lifecycle;
+  readonly #access: ControlAccess;
+  readonly #health: HealthMonitor;
+  readonly #history: History;
+  readonly #console: ConsoleEndpoint;
   #server: Server | undefined;
 
   constructor(core: Core, lifecycle: Lifecycle) {
     this.#core = core;
     this.#lifecycle = lifecycle;
+    this.#access = new ControlAccess(core.config.control);
+    this.#health = new HealthMonitor(core);
+    this.#history = new History(core);
+    this.#console = new ConsoleEndpoint(core.hub, this.#access);
   }
 
   /** Empty until it listens. */
@@ -33,28 +50,54 @@ export class ControlPlane {
 
   async listen(): Promise<void> {
     const { config, telemetry } = this.#core;
-    const access = new ControlAccess(config.control);
-    const app = plainApp(
-      (routes) => {
-        routes.use(guard((request) => access.anyone(request)));
-        routes.get("/healthz", (_, response) => response.json({ status: "ok" }));
-        routes.get("/readyz", (_, response) => {
-          const reason = this.#lifecycle.notReady();
-          response.status(reason ? 503 : 200).json(reason ? { status: "not_ready", reason } : { status: "ok" });
+    const onError = (err: unknown) =>
+      telemetry.throttled.write("error", { err }, "A request to the control port failed");
+    const app = plainApp((routes) => this.#mount(routes), onError);
+    const acceptLink = linkEndpoint(this.#core, this.#access);
+    this.#server = await openPort("control", config.control, app, (server) => {
+      server.on("upgrade", (request, connection, head) => {
+        const path = pathOf(request);
+        if (path === LINK_PATH) return acceptLink(request, connection, head);
+        if (path !== CONSOLE_PATH) return refuseUpgrade(connection, 404);
+        this.#console.upgrade(request, connection, head).catch((error: unknown) => {
+          onError(error);
+          refuseUpgrade(connection, 500);
         });
-        routes.use(guard((request) => access.admin(request)));
-        routes.use("/admin", adminRoutes(this.#core));
-        routes.use(({ method, path }) => {
-          throw new AdminError("not_found", `There is no route ${method} ${path}`);
-        });
-        routes.use(answerError);
-      },
-      (err) => telemetry.throttled.write("error", { err }, "A request to the control port failed"),
-    );
-    this.#server = await openPort("control", config.control, app, (server) => acceptLinks(server, this.#core, access));
+      });
+    });
+    this.#server.on("error", onError);
+    this.#health.start();
+    this.#history.start();
   }
 
   close(): void {
+    this.#health.stop();
+    this.#history.stop();
+    this.#console.close();
     if (this.#server) closePort(this.#server);
+  }
+
+  #mount(app: Express): void {
+    const [core, health, lifecycle] = [this.#core, this.#health, this.#lifecycle];
+    const forAnyone = guard((request) => this.#access.anyone(request));
+    const forAdmin = guard((request) => this.#access.admin(request));
+
+    app.use(protectiveHeaders, forAnyone);
+    app.get("/healthz", (_, response) => response.json({ status: "ok" }));
+    app.get("/readyz", (_, response) => {
+      const reason = lifecycle.notReady();
+      response.status(reason ? 503 : 200).json(reason ? { status: "not_ready", reason } : { status: "ok" });
+    });
+    app.use(
+      "/admin",
+      forAdmin,
+      adminRoutes(core, health, this.#history, () => lifecycle.clientUrl()),
+    );
+    app.get("/metrics", forAdmin, metricsRoute(core, health));
+    app.use(dashboardFiles());
+    app.use(forAdmin, ({ method, path }) => {
+      throw new AdminError("not_found", `There is no route ${method} ${path}`);
+    });
+    app.use(answerError);
   }
 }

@@ -1,24 +1,23 @@
-import type { Server } from "node:http";
+import type { IncomingMessage } from "node:http";
+import type { Duplex } from "node:stream";
 import { WebSocketServer } from "ws";
 import { bearerToken } from "../../protocol/link/access.js";
-import { LINK_PATH, LINK_PROTOCOL } from "../../protocol/link/messages.js";
+import { LINK_PROTOCOL } from "../../protocol/link/messages.js";
 import type { Core } from "../core.js";
-import { pathOf } from "../transports/client-endpoint.js";
 import { refuseUpgrade } from "../transports/refuse-upgrade.js";
 import type { ControlAccess } from "./access.js";
 
 /** Serves `/link`, where nodes dial in. */
-export function acceptLinks(server: Server, { links, traffic, telemetry }: Core, access: ControlAccess): void {
+export function linkEndpoint({ links, traffic, telemetry }: Core, access: ControlAccess) {
   const upgrader = new WebSocketServer({
     noServer: true,
     clientTracking: false,
     maxPayload: links.maxFrameBytes,
     handleProtocols: () => LINK_PROTOCOL,
   });
-  server.on("upgrade", (request, connection, head) => {
+  return (request: IncomingMessage, connection: Duplex, head: Buffer): void => {
     const { headers, socket } = request;
     const address = `${socket.remoteAddress ?? ""}:${socket.remotePort ?? ""}`;
-    if (pathOf(request) !== LINK_PATH) return refuseUpgrade(connection, 404);
     const denied = access.node(request);
     if (denied) {
       const reason = denied === 401 ? "its token is none of control.serviceTokens" : "its Host or Origin is foreign";
@@ -33,5 +32,5 @@ export function acceptLinks(server: Server, { links, traffic, telemetry }: Core,
     const refusal = (service: string) =>
       access.serves(token, service) ? undefined : `the token is not that of ${service}`;
     upgrader.handleUpgrade(request, connection, head, (ws) => links.accept(ws, { source: "push", address, refusal }));
-  });
+  };
 }

@@ -117,7 +117,7 @@ export class Registry {
     if (!service?.members.delete(node)) return;
     this.#rebuild(service);
     this.#telemetry.log[expected ? "info" : "warn"]({ service: name, node: node.id, reason }, "A node is down");
-    this.#telemetry.events.emit("node:down", { service: name, node: node.id, reason });
+    this.#telemetry.events.emit("node:down", { service: name, node: node.id, reason, expected });
   }
 
   /** Drops all that is known of a service. It must have no nodes: they would go on serving unseen. */

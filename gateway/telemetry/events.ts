@@ -54,7 +54,8 @@ export interface GatewayEvents {
   /** A service's functions or channels changed, an operator's switch included. */
   "config:change": { readonly service: string; readonly configVersion: string | null };
   "node:up": NodeInfo;
-  "node:down": NodeInfo & { readonly reason: string };
+  /** `expected`: it said goodbye, or this gateway let it go. */
+  "node:down": NodeInfo & { readonly reason: string; readonly expected: boolean };
   "breaker:open": NodeInfo & { readonly requestType: string; readonly version: string | null };
   "breaker:close": GatewayEvents["breaker:open"];
   "health:alert": {
@@ -67,6 +68,14 @@ export interface GatewayEvents {
 }
 
 export type EventName = keyof GatewayEvents;
+
+/** Written as a record, so that the compiler misses none. */
+export const EVENT_NAMES = Object.keys({
+  ...{ "request:start": 0, "request:stop": 0, "request:exception": 0, retry: 0, "retry:exhausted": 0 },
+  ...{ "permission:denied": 0, "rate_limit:exceeded": 0, "config:push": 0, "config:pull": 0, "config:change": 0 },
+  ...{ "node:up": 0, "node:down": 0, "breaker:open": 0, "breaker:close": 0, "health:alert": 0 },
+} satisfies Record<EventName, 0>) as readonly EventName[];
+
 export type Listener<Name extends EventName> = (event: GatewayEvents[Name]) => unknown;
 
 /** Unlike with Node's emitter, a listener that throws or rejects harms nobody. */

@@ -1,7 +1,7 @@
 import type { Core } from "../../core.js";
 import type { FunctionEntry } from "../../registry/entries.js";
-import type { Membership, ServiceEntry } from "../../registry/service-entry.js";
-import type { Change, ClusterStatus, FunctionStatus, NodeStatus, ServiceStatus, StatusReport } from "../wire.js";
+import type { ServiceEntry } from "../../registry/service-entry.js";
+import type { Change, ClusterStatus, FunctionStatus, NodeStatus, ServiceStatus, StatusReport } from "../shared/wire.js";
 
 /** A callback may let anyone in, but only its node can know. */
 function accessOf({ config }: FunctionEntry, authRequired: boolean): string {
@@ -23,18 +23,14 @@ export function functionStatus(fn: FunctionEntry, { config }: Core): FunctionSta
   };
 }
 
-function nodeStatus({ node, address, declaration, draining }: Membership): NodeStatus {
-  const state = node.silent ? "silent" : draining ? "draining" : "up";
-  const status = node.silent ? "unhealthy" : node.roundTripMs === undefined ? "unknown" : "healthy";
-  return { id: node.id, status, state, address, config_version: declaration.configVersion };
-}
-
-function serviceStatus(service: ServiceEntry, core: Core): ServiceStatus {
+function serviceStatus(service: ServiceEntry, allNodes: readonly NodeStatus[], core: Core): ServiceStatus {
+  const nodes = allNodes.filter((node) => node.service === service.name);
   return {
     service: service.name,
     config_version: service.latest.declaration.configVersion,
     source: service.latest.source,
-    nodes: [...service.members.values()].map(nodeStatus),
+    nodes: nodes.filter(({ state }) => state !== "down"),
+    lost_nodes: nodes.filter(({ state }) => state === "down"),
     functions: [...service.functions.values()].flatMap(({ entries }) => entries.map((fn) => functionStatus(fn, core))),
     channels: [...service.channels.keys()],
   };
@@ -53,8 +49,8 @@ export function servicesByName({ registry }: Core): ServiceEntry[] {
   return [...registry.services.values()].sort((a, b) => (a.name < b.name ? -1 : 1));
 }
 
-export function statusReport(core: Core): StatusReport {
-  const services = servicesByName(core).map((service) => serviceStatus(service, core));
+export function statusReport(core: Core, nodes: readonly NodeStatus[]): StatusReport {
+  const services = servicesByName(core).map((service) => serviceStatus(service, nodes, core));
   return {
     total: services.reduce((total, { functions }) => total + functions.length, 0),
     services,

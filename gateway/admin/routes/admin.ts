@@ -1,15 +1,39 @@
 import { Router } from "express";
 import type { Core } from "../../core.js";
+import type { HealthMonitor } from "../health/monitor.js";
+import type { History } from "../history.js";
+import { catalog } from "../reports/catalog.js";
 import { statsReport } from "../reports/stats.js";
 import { statusReport } from "../reports/status.js";
+import type { FailedReport, HistoryReport } from "../shared/wire.js";
+import { eventsRoute } from "./events.js";
 import { functionRoutes } from "./functions.js";
+import { readQuery } from "./query.js";
 import { rateLimitRoutes } from "./rate-limits.js";
+import { forgetRoute, pullRoute } from "./services.js";
+
+function failedReport({ registry }: Core): FailedReport {
+  const failed = registry.failed.list().map(({ at, ...rest }) => ({ ...rest, at: new Date(at).toISOString() }));
+  return { total: failed.length, failed_configs: failed };
+}
 
 /** All that is under `/admin`. */
-export function adminRoutes(core: Core): Router {
+export function adminRoutes(core: Core, health: HealthMonitor, history: History, clientUrl: () => string): Router {
   return Router()
-    .get("/cache_status", (_, response) => response.json(statusReport(core)))
+    .get("/cache_status", (_, response) => response.json(statusReport(core, health.nodes())))
+    .get("/health", async ({ query }, response) => {
+      if (query.refresh !== undefined) await health.refresh();
+      response.json(health.report());
+    })
     .get("/stats", (_, response) => response.json(statsReport(core)))
-    .use("/functions", functionRoutes(core))
+    .get("/history", (_, response) => response.json({ points: history.points } satisfies HistoryReport))
+    .get("/failed_configs", (_, response) => response.json(failedReport(core)))
+    .get("/catalog", (request, response) => {
+      response.json(catalog(core, clientUrl(), readQuery(request, "service", "request_type")));
+    })
+    .get("/events", eventsRoute(core.telemetry.events))
+    .post("/pull", pullRoute(core))
+    .delete("/services/:service", forgetRoute(core))
+    .use("/functions", functionRoutes(core, health))
     .use("/rate_limits", rateLimitRoutes(core));
 }

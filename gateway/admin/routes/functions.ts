@@ -1,20 +1,14 @@
 import { Router, type Request } from "express";
-import { nearest } from "../../config/nearest.js";
 import type { Core } from "../../core.js";
-import { AdminError } from "../admin-error.js";
+import { FunctionEntry } from "../../registry/entries.js";
+import { AdminError, notFound } from "../admin-error.js";
+import type { HealthMonitor } from "../health/monitor.js";
+import { explanation } from "../reports/explanation.js";
 import { change, functionStatus } from "../reports/status.js";
-import type { SwitchReport } from "../wire.js";
+import type { SwitchReport } from "../shared/wire.js";
 import { readQuery } from "./query.js";
 
 type Named = Request<{ service: string; type: string }>;
-
-export function notFound(what: string, name: string, known: Iterable<string>): AdminError {
-  const near = nearest(name, [...known]);
-  return new AdminError(
-    "not_found",
-    `There is no ${what} ${name}${near === undefined ? "" : `: did you mean ${near}?`}`,
-  );
-}
 
 /** The versions that a request selects, newest first. */
 function selected(request: Named, { registry }: Core) {
@@ -25,7 +19,8 @@ function selected(request: Named, { registry }: Core) {
   const versions = functions.get(type);
   if (!versions) throw notFound(`function of ${service} named`, type, functions.keys());
   const entries = versions.entries.filter(({ config }) => version === undefined || config.version === version);
-  if (entries.length > 0) return { version, entries };
+  const [newest] = entries;
+  if (newest) return { version, versions, entries, newest };
   const known = versions.entries.map(({ config }) => config.version ?? "one without a version").join(", ");
   throw new AdminError("not_found", `${service}/${type} has no version "${version ?? ""}": it has ${known}`);
 }
@@ -41,8 +36,13 @@ async function flip(request: Named, disabled: boolean, core: Core): Promise<Swit
   return { service, request_type: requestType, functions, ...change(core) };
 }
 
-export function functionRoutes(core: Core): Router {
+export function functionRoutes(core: Core, health: HealthMonitor): Router {
   return Router()
+    .get("/:service/:type", (request, response) => {
+      const { version = null, versions, newest } = selected(request, core);
+      const chosen = versions.select(version);
+      response.json(explanation(chosen instanceof FunctionEntry ? chosen : newest, versions, core, health));
+    })
     .post("/:service/:type/disable", async (request, response) => response.json(await flip(request, true, core)))
     .post("/:service/:type/enable", async (request, response) => response.json(await flip(request, false, core)));
 }

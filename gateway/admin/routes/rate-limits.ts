@@ -8,8 +8,8 @@ import { shapeFaults } from "../../config/shape-faults.js";
 import { list, section, type Spec } from "../../config/spec.js";
 import type { Core } from "../../core.js";
 import { AdminError } from "../admin-error.js";
-import { change } from "../reports/status.js";
-import type { ApiLimit, Limit, LimitRules, LimitsReport, LimitUsage, UsageReport } from "../wire.js";
+import { limitsReport, scopedLimit } from "../reports/limits.js";
+import type { LimitRules, LimitUsage, UsageReport } from "../shared/wire.js";
 
 const MAX_FAULTS_SHOWN = 10;
 
@@ -30,16 +30,6 @@ function readRules(body: unknown): Partial<RateLimitRules> {
   return Object.fromEntries(lists.map(([scope, rules]) => [scope, rules.map(fromWireConfig)]));
 }
 
-function limitsReport(core: Core): LimitsReport {
-  const { global, api } = core.rateLimits.rules;
-  return {
-    global: global.map(toWireConfig) as unknown as Limit[],
-    api: api.map(toWireConfig) as unknown as ApiLimit[],
-    source: core.store.settings.current?.rateLimits ? "operator" : "config",
-    ...change(core),
-  };
-}
-
 interface Caller {
   key: string;
   value: string;
@@ -52,10 +42,10 @@ function countersOf({ key, value }: Caller, { rateLimits }: Core) {
 
 async function usageReport(caller: Caller, core: Core): Promise<UsageReport> {
   const { limiters, key } = countersOf(caller, core);
-  const limits = limiters.map(async ({ scope, rule, counter }): Promise<LimitUsage> => {
-    const { count = 0, resetInMs = null } = (await counter.read(key)) ?? {};
-    const remaining = Math.max(rule.maxRequests - count, 0);
-    return { scope, ...(toWireConfig(rule) as unknown as Limit), count, remaining, reset_in_ms: resetInMs };
+  const limits = limiters.map(async (limiter): Promise<LimitUsage> => {
+    const { count = 0, resetInMs = null } = (await limiter.counter.read(key)) ?? {};
+    const remaining = Math.max(limiter.rule.maxRequests - count, 0);
+    return { ...scopedLimit(limiter), count, remaining, reset_in_ms: resetInMs };
   });
   return { key: caller.key, value: caller.value, limits: await Promise.all(limits) };
 }

@@ -1,4 +1,4 @@
-// The control port's JSON. The command line and the dashboard read these types too, so this file imports nothing.
+// The control port's JSON. Like all in this folder it serves the command line and the browser too, so it needs no Node.
 
 export type Health = "healthy" | "degraded" | "unhealthy" | "unknown";
 /** `silent` has missed a heartbeat. `draining` finishes what it has. `down` has lost its link without a goodbye. */
@@ -30,11 +30,24 @@ export interface FunctionStatus {
 }
 
 export interface NodeStatus {
+  service: string;
   id: string;
   status: Health;
   state: NodeState;
-  address: string;
-  config_version: string;
+  /** Why it is not healthy. */
+  reasons: string[];
+  /** This and the next two are null for a node that is down. */
+  address: string | null;
+  config_version: string | null;
+  round_trip_ms: number | null;
+  /** Within `health.windowMs`. Errors are crashes and timeouts. */
+  attempts: number;
+  errors: number;
+  error_rate: number;
+  under_way: number;
+  down_since?: string;
+  /** The node of its service that came after it went down. */
+  replaced_by?: string;
 }
 
 export interface ServiceStatus {
@@ -42,6 +55,8 @@ export interface ServiceStatus {
   config_version: string;
   source: string;
   nodes: NodeStatus[];
+  /** Those that went down lately. */
+  lost_nodes: NodeStatus[];
   functions: FunctionStatus[];
   channels: string[];
 }
@@ -66,6 +81,90 @@ export interface StatusReport extends ClusterStatus {
   services: ServiceStatus[];
   /** How the last pull from each address went. */
   pulls: PullStatus[];
+}
+
+export interface Imbalance {
+  service: string;
+  /** The node whose share of calls is furthest from the mean, and by how much: -0.4 is 40% under it. */
+  node: string;
+  deviation: number;
+}
+
+/** The calls of one function that ended in the same way on the same node. */
+export interface Exception {
+  service: string | null;
+  request_type: string;
+  node: string | null;
+  code: string;
+  count: number;
+  last_at: string;
+  last_request_id: string | number;
+  last_error: string;
+}
+
+export interface HealthReport extends ClusterStatus {
+  status: Health;
+  reasons: string[];
+  nodes: NodeStatus[];
+  summary: Record<Health | "total", number>;
+  imbalances: Imbalance[];
+  event_loop_lag_ms: number;
+  /** Newest first. */
+  exceptions: Exception[];
+}
+
+export interface HistoryPoint {
+  at: string;
+  calls_per_second: number;
+  errors_per_second: number;
+  /** Null when no call ended. */
+  avg_us: number | null;
+  sockets: number;
+  calls_under_way: number;
+}
+
+export interface HistoryReport {
+  /** Oldest first. */
+  points: HistoryPoint[];
+}
+
+export interface FailedReport {
+  total: number;
+  failed_configs: {
+    service: string;
+    node: string;
+    source: string;
+    kind: "function" | "channel";
+    name: string | null;
+    version: string | null;
+    reasons: readonly string[];
+    at: string;
+  }[];
+}
+
+export interface Explanation extends FunctionStatus {
+  service: string;
+  /** All that the function has, newest first. */
+  versions: (string | null)[];
+  config: Record<string, unknown>;
+  stages: { name: string; settings: Record<string, unknown> }[];
+  limits: ScopedLimit[];
+  /** `taken_out`: this function keeps failing there. */
+  nodes: (NodeStatus & { taken_out: boolean })[];
+}
+
+export interface CatalogEntry extends FunctionStatus {
+  service: string;
+  description: string | null;
+  /** Null for a function that takes no arguments. */
+  schema: Schema | null;
+  example: { service: string; request_type: string; request_id: string; version?: string; args: unknown };
+}
+
+export interface Catalog {
+  functions: CatalogEntry[];
+  /** Where and how a client sends such requests. `topic` is null while `socket.topics` is empty. */
+  socket: { url: string; path: string; topic: string | null; event: string };
 }
 
 export interface CallCounts {
@@ -123,8 +222,11 @@ export interface LimitsReport extends LimitRules, Change {
   source: "config" | "operator";
 }
 
-export interface LimitUsage extends Limit, Partial<Pick<ApiLimit, "service" | "request_type">> {
+export interface ScopedLimit extends Limit, Partial<Pick<ApiLimit, "service" | "request_type">> {
   scope: "global" | "api";
+}
+
+export interface LimitUsage extends ScopedLimit {
   count: number;
   remaining: number;
   /** Null while the caller has no window open. */

@@ -1,0 +1,23 @@
+import type { ApiRateLimit, RateLimit } from "../../config/options.js";
+import type { Core } from "../../core.js";
+import type { Limiter } from "../../pipeline/rate-limits.js";
+import type { ApiLimit, Limit, LimitsReport, ScopedLimit } from "../shared/wire.js";
+import { change } from "./status.js";
+
+function limit({ key, maxRequests, windowMs }: RateLimit): Limit {
+  return { key, max_requests: maxRequests, window_ms: windowMs };
+}
+
+function apiLimit(rule: ApiRateLimit): ApiLimit {
+  return { service: rule.service, request_type: rule.requestType, ...limit(rule) };
+}
+
+export function scopedLimit({ scope, rule }: Limiter): ScopedLimit {
+  return { scope, service: rule.service, request_type: rule.requestType, ...limit(rule) };
+}
+
+export function limitsReport(core: Core): LimitsReport {
+  const { global, api } = core.rateLimits.rules;
+  const source = core.store.settings.current?.rateLimits ? "operator" : "config";
+  return { global: global.map(limit), api: api.map(apiLimit), source, ...change(core) };
+}

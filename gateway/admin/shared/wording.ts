@@ -1,0 +1,62 @@
+import type { FunctionStatus, Limit, LimitsReport, NodeStatus, ScopedLimit } from "./wire.js";
+
+export const UNTIL_RESTART = "Without Redis, this lasts until the gateway restarts.";
+
+const rounded = (value: number) => String(value >= 100 ? Math.round(value) : Number(value.toPrecision(3)));
+
+export function duration(ms: number): string {
+  if (ms < 1) return `${Math.round(ms * 1000)} µs`;
+  if (ms < 1000) return `${rounded(ms)} ms`;
+  if (ms < 120_000) return `${rounded(ms / 1000)} s`;
+  return ms < 7_200_000 ? `${rounded(ms / 60_000)} min` : `${rounded(ms / 3_600_000)} h`;
+}
+
+export function percent(share: number): string {
+  return `${Number((share * 100).toFixed(1))}%`;
+}
+
+export function counted(count: number, noun: string): string {
+  return `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+}
+
+export function ago(time: string): string {
+  const seconds = Math.max(Math.round((Date.now() - Date.parse(time)) / 1000), 0);
+  if (seconds < 120) return `${seconds} s ago`;
+  return seconds < 7200 ? `${Math.round(seconds / 60)} min ago` : `${Math.round(seconds / 3600)} h ago`;
+}
+
+export function functionName(service: string | null, requestType: string, version: string | null = null): string {
+  return `${service ?? "?"}/${requestType}${version === null ? "" : `@${version}`}`;
+}
+
+export function whoMayCall({ access }: FunctionStatus): string {
+  return access === "signed_in" ? "signed in" : access.replace(":", " ");
+}
+
+export function functionNotes({ disabled, disputed, live_nodes }: FunctionStatus): string[] {
+  const notes = { disabled, "nodes disagree": disputed, "no live node": live_nodes === 0 };
+  return Object.entries(notes).flatMap(([note, applies]) => (applies ? [note] : []));
+}
+
+export function nodeNotes({ reasons, down_since, replaced_by }: NodeStatus): string {
+  const since = down_since === undefined ? [] : [ago(down_since)];
+  return [...reasons, ...since, ...(replaced_by === undefined ? [] : [`replaced by ${replaced_by}`])].join("; ");
+}
+
+export function limitsOrigin({ source }: LimitsReport): string {
+  return source === "config" ? "This is as configured." : "An operator set this, in place of the configured limits.";
+}
+
+export function limitScope({ service, request_type }: Omit<ScopedLimit, "scope">): string {
+  return service === undefined ? "all functions" : functionName(service, request_type ?? "");
+}
+
+export function limitRate({ max_requests, window_ms }: Limit): string {
+  return `${max_requests} per ${duration(window_ms)}`;
+}
+
+/** The commonest first. */
+export function codeCounts(byCode: Record<string, number>): string {
+  const sorted = Object.entries(byCode).sort(([, a], [, b]) => b - a);
+  return sorted.map(([code, count]) => `${code} ${count}`).join(", ");
+}
