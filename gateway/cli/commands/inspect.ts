@@ -1,0 +1,46 @@
+import type { Command } from "commander";
+import type { PortFlags } from "../address.js";
+import { ControlClient } from "../control-client.js";
+import { controlCommand } from "../flags.js";
+import { catalogLines, explanationLines, failedLines, statsLines } from "../views/functions.js";
+import { healthLines, statusLines } from "../views/nodes.js";
+
+/** Apart from 1, which says that the question could not be asked. */
+const UNHEALTHY_EXIT_CODE = 2;
+
+export function addInspectCommands(program: Command): void {
+  controlCommand(program, "status", "services, their nodes and their functions", "status --url 10.0.0.5:4001").action(
+    async (flags: PortFlags) => void (await new ControlClient(flags).show({ path: ["cache_status"] }, statusLines)),
+  );
+
+  controlCommand(program, "health", "what is wrong, where and why; exits 2 when unhealthy", "health --refresh")
+    .option("--refresh", "ping every node first")
+    .action(async (flags: PortFlags & { refresh?: true }) => {
+      const question = { path: ["health"], query: { refresh: flags.refresh && "" } };
+      const { status } = await new ControlClient(flags).show(question, healthLines);
+      if (status === "unhealthy") process.exitCode = UNHEALTHY_EXIT_CODE;
+    });
+
+  controlCommand(program, "stats", "calls, errors and latency by function", "stats --json").action(
+    async (flags: PortFlags) => void (await new ControlClient(flags).show({ path: ["stats"] }, statsLines)),
+  );
+
+  controlCommand(program, "failed", "configs that were rejected, and why", "failed").action(
+    async (flags: PortFlags) => void (await new ControlClient(flags).show({ path: ["failed_configs"] }, failedLines)),
+  );
+
+  const explains = "the stages, limits and nodes that a call would meet";
+  controlCommand(program, "explain <service> <type>", explains, "explain user_service get_user")
+    .option("--version <version>", "(default: the one that a call without a version gets)")
+    .action(async (service: string, type: string, flags: PortFlags & { version?: string }) => {
+      const question = { path: ["functions", service, type], query: { version: flags.version } };
+      await new ControlClient(flags).show(question, explanationLines);
+    });
+
+  const catalogs = "each function's example request, and with --json its schema";
+  controlCommand(program, "catalog [service] [type]", catalogs, "catalog user_service").action(
+    async (service: string | undefined, type: string | undefined, flags: PortFlags) => {
+      await new ControlClient(flags).show({ path: ["catalog"], query: { service, request_type: type } }, catalogLines);
+    },
+  );
+}

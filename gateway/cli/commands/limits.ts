@@ -1,0 +1,95 @@
+import { readFile } from "node:fs/promises";
+import { text } from "node:stream/consumers";
+import type { Command } from "commander";
+import { allRules, byScope, withoutRule, withRule, type Rule } from "../../admin/shared/limit-edits.js";
+import type { LimitsReport } from "../../admin/shared/wire.js";
+import type { PortFlags } from "../address.js";
+import { ControlClient } from "../control-client.js";
+import { command, controlCommand, wholeNumber, withControlFlags, withExamples } from "../flags.js";
+import { changedLimitLines, limitLines, usageLines } from "../views/limits.js";
+
+const path = ["rate_limits"];
+
+interface RuleFlags extends PortFlags {
+  service?: string;
+  requestType?: string;
+  windowMs?: number;
+}
+
+function selector(key: string, { service, requestType, windowMs }: RuleFlags) {
+  if ((service === undefined) !== (requestType === undefined))
+    throw new Error("--service and --request-type go together");
+  return { service, request_type: requestType, key, window_ms: windowMs };
+}
+
+async function replace(flags: PortFlags, body: string): Promise<void> {
+  await new ControlClient(flags).show({ method: "PUT", path, body }, changedLimitLines);
+}
+
+async function edit(flags: PortFlags, change: (rules: Rule[]) => Rule[]): Promise<void> {
+  const rules = allRules(await new ControlClient(flags).ask<LimitsReport>({ path }));
+  await replace(flags, JSON.stringify(byScope(change(rules))));
+}
+
+function forOneFunction(target: Command): Command {
+  return target
+    .option("--service <service>", "with --request-type, for one function (default: all together)")
+    .option("--request-type <type>", "that function");
+}
+
+function addRuleCommands(limits: Command): void {
+  const example = "limits set user_id --max-requests 100 --window-ms 60000";
+  forOneFunction(controlCommand(limits, "set <key>", "add a limit, or change the one with this window", example))
+    .requiredOption("--max-requests <count>", "calls in a window", wholeNumber(1))
+    .requiredOption("--window-ms <ms>", "the window", wholeNumber(1))
+    .action((key: string, flags: RuleFlags & { maxRequests: number; windowMs: number }) => {
+      const rule = { ...selector(key, flags), max_requests: flags.maxRequests, window_ms: flags.windowMs };
+      return edit(flags, (rules) => withRule(rules, rule));
+    });
+
+  forOneFunction(controlCommand(limits, "remove <key>", "remove the limits by this key", "limits remove ip_address"))
+    .option("--window-ms <ms>", "only the one with this window", wholeNumber(1))
+    .action((key: string, flags: RuleFlags) =>
+      edit(flags, (rules) => {
+        const left = withoutRule(rules, selector(key, flags));
+        if (left.length === rules.length) throw new Error("There is no such limit: phxgate limits lists them");
+        return left;
+      }),
+    );
+
+  const replaces = "replace the limits with those of a JSON file, or of standard input for -";
+  controlCommand(
+    limits,
+    "replace <file>",
+    replaces,
+    "limits --json > limits.json",
+    "limits replace limits.json",
+  ).action(async (file: string, flags: PortFlags) =>
+    replace(flags, await (file === "-" ? text(process.stdin) : readFile(file, "utf8"))),
+  );
+
+  controlCommand(limits, "restore", "go back to the configured limits", "limits restore").action(
+    async (flags: PortFlags) => void (await new ControlClient(flags).show({ method: "DELETE", path }, limitLines)),
+  );
+}
+
+export function addLimitCommands(program: Command): void {
+  const limits = command(program, "limits", "read and change rate limits", "limits", "limits usage user_id 42");
+  const show = limits.command("show", { isDefault: true }).description("the limits that hold now (the default)");
+  withControlFlags(withExamples(show, "limits show")).action(
+    async (flags: PortFlags) => void (await new ControlClient(flags).show({ path }, limitLines)),
+  );
+  addRuleCommands(limits);
+
+  const callers = {
+    usage: ["GET", "one caller's counts"],
+    reset: ["DELETE", "set one caller's counts to zero"],
+  } as const;
+  for (const [verb, [method, description]] of Object.entries(callers)) {
+    controlCommand(limits, `${verb} <key> <value>`, description, `limits ${verb} user_id 42`).action(
+      async (key: string, value: string, flags: PortFlags) => {
+        await new ControlClient(flags).show({ method, path: [...path, key, value] }, usageLines);
+      },
+    );
+  }
+}

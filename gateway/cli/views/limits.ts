@@ -1,0 +1,29 @@
+import { allRules, type Rule } from "../../admin/shared/limit-edits.js";
+import type { LimitsReport, UsageReport } from "../../admin/shared/wire.js";
+import { duration, limitRate, limitScope, limitsOrigin, UNTIL_RESTART } from "../../admin/shared/wording.js";
+import { paragraphs, table, type Columns } from "../terminal.js";
+
+const RULE: Columns<Rule> = { "APPLIES TO": limitScope, KEY: (rule) => rule.key, LIMIT: limitRate };
+
+export function ruleTable(rules: readonly Rule[]): string[] {
+  return table(rules, RULE);
+}
+
+export function limitLines(report: LimitsReport): string[] {
+  const rules = allRules(report);
+  return paragraphs(rules.length > 0 ? ruleTable(rules) : ["There are no rate limits."], [limitsOrigin(report)]);
+}
+
+export function changedLimitLines(report: LimitsReport): string[] {
+  return [...limitLines(report), ...(report.persistent ? [] : [UNTIL_RESTART])];
+}
+
+export function usageLines({ key, limits }: UsageReport): string[] {
+  if (limits.length === 0) return [`No limit counts by ${key}.`];
+  return table(limits, {
+    ...RULE,
+    "USED>": ({ count }) => count,
+    "LEFT>": ({ remaining }) => remaining,
+    "RESETS IN>": ({ reset_in_ms: ms }) => (ms === null ? null : duration(ms)),
+  });
+}
