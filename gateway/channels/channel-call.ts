@@ -6,6 +6,7 @@ import { encodeChunk, encodeMark } from "../../protocol/response.js";
 import type { Call, Caller } from "../pipeline/call.js";
 import type { Principal } from "../pipeline/principal.js";
 import type { Channel } from "./channel.js";
+import { footprint } from "./footprint.js";
 
 /** Whether the fault lies in the request itself. Such a call's `phx_reply` is an error too. */
 function isMalformed({ code }: Failure, call: Call): boolean {
@@ -46,8 +47,9 @@ export class ChannelCall implements Caller {
     const { pipeline, config } = channel.socket.hub;
     const call = (this.#call = pipeline.open(this, payload, source));
     if (call.ended) return;
-    if (refusal || !channel.socket.allowance.take(source.length)) return call.end(refusal ?? failures.overloaded);
-    this.#bytes = source.length;
+    const bytes = footprint(payload, source);
+    if (refusal || !channel.socket.allowance.take(bytes)) return call.end(refusal ?? failures.overloaded);
+    this.#bytes = bytes;
     channel.calls.add(this);
     if (!config.socket.ordered) return pipeline.run(call);
     // Only a `sync` call's reply waits for its result, so only those hold up the next.

@@ -10,7 +10,8 @@ import type { Principal } from "../pipeline/principal.js";
 import type { ChannelEntry } from "../registry/entries.js";
 import type { CallInfo } from "../telemetry/events.js";
 import { auditDenial } from "../telemetry/telemetry.js";
-import { sizeOf, type Channel } from "./channel.js";
+import type { Channel } from "./channel.js";
+import { footprint } from "./footprint.js";
 
 /** A join or an event of a service's channel, from its arrival to its node's answer. It is never repeated. */
 export class ChannelJob implements Job {
@@ -39,7 +40,7 @@ export class ChannelJob implements Job {
     const { allowance, hub } = this.#channel.socket;
     const { limits } = hub.config;
     const { load } = this.#entry;
-    const bytes = sizeOf(this.#frame, source);
+    const bytes = footprint(this.#frame.payload, source);
     const fault = payloadFault(this.#frame.payload, source, limits);
     if (fault) return fault;
     if (hub.traffic.closing) return failures.unavailable;

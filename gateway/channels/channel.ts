@@ -4,6 +4,7 @@ import type { Frame, Ref } from "../../protocol/frames.js";
 import { isObject, type JsonText } from "../../protocol/json.js";
 import type { Parcel } from "./bus-message.js";
 import { ChannelCall } from "./channel-call.js";
+import { footprint } from "./footprint.js";
 import { Lane, type Task } from "./lane.js";
 import { because, failureReply, PHX_REPLY, replyPayload, type Status } from "./replies.js";
 import type { Socket } from "./socket.js";
@@ -14,11 +15,6 @@ interface Joining {
   /** The channel that this one takes the place of. Phoenix closes it after it has answered the new join. */
   readonly previous: Channel | undefined;
   readonly behind: { frame: Frame; source: JsonText; bytes: number }[];
-}
-
-/** The memory that a frame holds while it is under way. */
-export function sizeOf({ payload }: Frame, source: JsonText): number {
-  return payload instanceof Uint8Array ? payload.length : source.length;
 }
 
 /** One socket's membership of one topic. As it is, it serves the topics that carry calls. */
@@ -62,7 +58,7 @@ export class Channel {
     const { socket, joinRef } = this;
     if (frame.joinRef !== joinRef && frame.joinRef !== null && joinRef !== null) return;
     if (this.#joining && !refusal) {
-      const bytes = sizeOf(frame, source);
+      const bytes = footprint(frame.payload, source);
       if (socket.allowance.take(bytes)) return void this.#joining.behind.push({ frame, source, bytes });
       refusal = failures.overloaded;
     }
@@ -150,7 +146,7 @@ export class Channel {
   /** Takes a frame that is no call, join or leave. */
   protected handle(frame: Frame, source: JsonText): void {
     if (frame.event === "cancel") this.#cancel(frame);
-    else if (frame.event === "access_token") this.#refreshToken(frame, sizeOf(frame, source));
+    else if (frame.event === "access_token") this.#refreshToken(frame, footprint(frame.payload, source));
     else this.reply(frame.ref, "error", because("unknown event"));
   }
 
