@@ -85,13 +85,18 @@ export class FrameWriter {
   }
 
   flush(): void {
-    if (this.#batch !== "" && this.#owner.writable) this.#connection.write(this.#batch, "latin1");
+    const batch = this.#batch;
     this.#batch = "";
+    if (batch === "" || !this.#owner.writable) return;
+    // What must wait does so outside the heap, which a few dozen clients that do not read would fill.
+    if (this.#connection.writableLength > 0) this.#connection.write(Buffer.from(batch, "latin1"));
+    else this.#connection.write(batch, "latin1");
   }
 
   takeTurn(): void {
     this.#due = false;
-    this.flush();
+    // While the connection is backed up, the batch may as well grow.
+    if (!this.#watching) this.flush();
     this.report();
   }
 
@@ -103,7 +108,9 @@ export class FrameWriter {
     // Unlike `drain`, an empty write calls back however little was waiting.
     this.#connection.write("", (error) => {
       this.#watching = false;
-      if (!error) this.report();
+      if (error) return;
+      this.flush();
+      this.report();
     });
   }
 }
