@@ -1,11 +1,11 @@
 import { messageOf } from "../../protocol/errors.js";
-import { loadTls } from "../../protocol/link/access.js";
 import { linkUrl } from "../../protocol/link/address.js";
 import type { GatewayBody } from "../../protocol/link/messages.js";
 import type { ConnectOptions, Registration } from "../declare/options.js";
 import { DEFAULT_DIAL_TIMEOUT_MS } from "./dial.js";
 import { Dialer, type DialPlan } from "./dialer.js";
 import type { Links } from "./links.js";
+import { assertUsableTls } from "./tls.js";
 
 type Settings = Omit<DialPlan, "address" | "url">;
 
@@ -28,8 +28,7 @@ export class Dialers {
 
   async connect(options: ConnectOptions): Promise<Registration[]> {
     const { gateways, token, tls, force = false, timeoutMs = DEFAULT_DIAL_TIMEOUT_MS } = options;
-    // A bad address or a missing file is the caller's to mend, and no dialling would.
-    if (tls) loadTls(tls);
+    if (tls) assertUsableTls(tls);
     const targets = gateways.map((address) => ({ address, url: linkUrl(address, tls) }));
     const settings: Settings = { token, tls, force, timeoutMs, cluster: (cluster) => this.#learn(cluster, settings) };
 

@@ -11,6 +11,7 @@ import { LINK_PATH, LINK_PROTOCOL } from "../../protocol/link/messages.js";
 import type { ListenOptions } from "../declare/options.js";
 import { WIRE_OPTIONS } from "./dial.js";
 import type { Links } from "./links.js";
+import { assertUsableTls } from "./tls.js";
 
 const hostPort = (host: string, port: number) => `${isIPv6(host) ? `[${host}]` : host}:${port}`;
 
@@ -48,6 +49,7 @@ export class Listener {
       throw new Error(`Cannot listen on ${host} without a token: whoever reached the port could call as any user`);
     }
     if (tls && !(tls.cert && tls.key)) throw new TypeError("To listen with tls, set both cert and key");
+    if (tls) assertUsableTls(tls);
     this.#links = links;
     this.#options = { host, port, token, tls };
     this.#server = tls ? createTlsServer(serverTls(tls), explain) : createServer(explain);
