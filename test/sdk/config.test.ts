@@ -4,7 +4,7 @@ import { promisify } from "node:util";
 import { createService, fn, group } from "phxgate/service";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
-import { shop } from "./support.js";
+import { makeService } from "../support/gateway.js";
 
 const handler = () => "done";
 const passOn = (_ctx: unknown, next: () => unknown) => next();
@@ -85,22 +85,24 @@ describe("createService", () => {
   });
 
   it("names the node by host and process", () => {
-    expect(shop().nodeId).toBe(`${hostname()}:${process.pid}`);
+    expect(makeService({}).nodeId).toBe(`${hostname()}:${process.pid}`);
   });
 
   it("hashes the config's content, in whatever order it is written, into its version", () => {
     const [a, b] = [loose({}), loose({ retry: 1 })];
-    const version = shop({ functions: { a, b } }).configVersion;
-    expect(shop({ functions: { b, a } }).configVersion).toBe(version);
-    expect(shop({ functions: { a: b, b: a } }).configVersion).not.toBe(version);
-    expect(shop({ functions: { a, b }, channels: { room: {} } }).configVersion).not.toBe(version);
-    expect(shop({ configVersion: "7" }).configVersion).toBe("7");
+    const version = makeService({ functions: { a, b } }).configVersion;
+    expect(makeService({ functions: { b, a } }).configVersion).toBe(version);
+    expect(makeService({ functions: { a: b, b: a } }).configVersion).not.toBe(version);
+    expect(makeService({ functions: { a, b }, channels: { room: {} } }).configVersion).not.toBe(version);
+    expect(makeService({ configVersion: "7" }).configVersion).toBe("7");
   });
 });
 
 describe("describe", () => {
   it("fills in every default", () => {
-    const [plain, stream] = shop({ functions: { a: loose({}), b: loose({ responseType: "stream" }) } }).describe();
+    const [plain, stream] = makeService({
+      functions: { a: loose({}), b: loose({ responseType: "stream" }) },
+    }).describe();
     expect(plain).toEqual({
       requestType: "a",
       version: null,
@@ -125,7 +127,7 @@ describe("describe", () => {
       { timeoutMs: 3 },
       { inner: loose({ timeoutMs: undefined }), own: loose({ timeoutMs: 4, retry: null }) },
     );
-    const service = shop({
+    const service = makeService({
       defaults: { timeoutMs: 1, retry: 2 },
       functions: {
         top: loose({}),
@@ -141,7 +143,7 @@ describe("describe", () => {
   });
 
   it("inherits checkPermission and permissionCallback as one", () => {
-    const service = shop({
+    const service = makeService({
       defaults: { checkPermission: "any_authenticated" },
       functions: {
         top: loose({}),
@@ -156,7 +158,7 @@ describe("describe", () => {
   });
 
   it("gives copies, and takes a name like __proto__ as plain text", () => {
-    const service = shop({ functions: group({}, { ["__proto__"]: loose({}) }) });
+    const service = makeService({ functions: group({}, { ["__proto__"]: loose({}) }) });
     for (const config of service.describe()) config.disabled = true;
     expect(service.describe()).toMatchObject([{ requestType: "__proto__", disabled: false }]);
   });

@@ -1,8 +1,10 @@
 import { once } from "node:events";
 import { fn, ServiceError, type Context } from "phxgate/service";
 import { describe, expect, it, vi } from "vitest";
+import { gate } from "../support/gate.js";
+import { makeService } from "../support/gateway.js";
+import { recordingLogger } from "./recording-logger.js";
 import { scriptedLink, type ScriptedLink } from "./scripted-gateway.js";
-import { gate, recordingLogger, shop } from "./support.js";
 
 const refusal = (code: string): unknown => ["refuse", expect.objectContaining({ code })];
 const digestOf = (link: ScriptedLink, nth = 0) =>
@@ -32,7 +34,7 @@ describe("a call's final message", () => {
       ["error", expect.objectContaining({ code: "too_large" })],
     ],
   ])("tells of %s that was thrown", async (_, thrown, expected) => {
-    const link = await scriptedLink(shop({ functions: { f: throwing(thrown) } }));
+    const link = await scriptedLink(makeService({ functions: { f: throwing(thrown) } }));
     expect(await link.answer(link.call("f"))).toEqual(expected);
   });
 
@@ -43,14 +45,14 @@ describe("a call's final message", () => {
     ["a result past the limit", "é".repeat(5000), ["error", expect.objectContaining({ code: "too_large" })]],
     ["an unencodable result", 1n, ["crash", expect.stringContaining("BigInt")]],
   ])("carries %s", async (_, result, expected) => {
-    const link = await scriptedLink(shop({ functions: { f: fn({ handler: () => result }) } }));
+    const link = await scriptedLink(makeService({ functions: { f: fn({ handler: () => result }) } }));
     expect(await link.answer(link.call("f"))).toEqual(expected);
   });
 
   it("leaves a crash's stack and cause in the log, and neither arguments nor the error's other fields", async () => {
     const { logger, lines } = recordingLogger();
     const error = Object.assign(new Error("boom", { cause: new Error("deeper") }), { token: "hidden" });
-    const link = await scriptedLink(shop({ logger, nodeId: "n1", functions: { f: throwing(error) } }));
+    const link = await scriptedLink(makeService({ logger, nodeId: "n1", functions: { f: throwing(error) } }));
     await link.answer(link.call("f", { args: { password: "hidden" } }));
     const stack = expect.stringMatching(/boom[^]*caused by: Error: deeper/);
     expect(lines.at(-1)).toMatchObject({ service: "shop", node: "n1", request_id: "r", request_type: "f", stack });
@@ -78,19 +80,19 @@ describe("a node refuses, without starting the handler", () => {
     ["a caller whom only another config permits", "admin", { checked: "other" }, "permission_denied"],
     ["a string over the cap in hello", "text", { args: { text: "x".repeat(21) } }, "invalid_args"],
   ])("%s", async (_, name, call, code) => {
-    const link = await scriptedLink(shop({ functions }));
+    const link = await scriptedLink(makeService({ functions }));
     expect(await link.answer(link.call(name, call))).toEqual(refusal(code));
     expect(handler).not.toHaveBeenCalled();
   });
 
   it("a late call that is queued behind a ping as old as itself", async () => {
-    const link = await scriptedLink(shop({ functions }));
+    const link = await scriptedLink(makeService({ functions }));
     link.send("ping", 0, Date.now() - 60_000);
     expect(await link.answer(link.call("plain", { deadline: Date.now() - 55_000 }))).toEqual(refusal("unavailable"));
   });
 
   it("a dedupe call that was checked against a config without dedupe", async () => {
-    const service = shop({ functions: { pay: fn({ handler: () => "paid" }) } });
+    const service = makeService({ functions: { pay: fn({ handler: () => "paid" }) } });
     const link = await scriptedLink(service);
     for (const ttlMs of [1000, 2000]) {
       await service.update({ functions: { pay: fn({ dedupe: { ttlMs }, handler: () => "paid" }) } });
@@ -103,7 +105,9 @@ describe("a node refuses, without starting the handler", () => {
 
 describe("a running call", () => {
   it("is not checked again when the gateway checked it against this very config", async () => {
-    const link = await scriptedLink(shop({ functions: { f: fn({ argTypes: { n: "num" }, handler: ({ n }) => n }) } }));
+    const link = await scriptedLink(
+      makeService({ functions: { f: fn({ argTypes: { n: "num" }, handler: ({ n }) => n }) } }),
+    );
     expect(await link.answer(link.call("f", { checked: digestOf(link), args: { n: "x" } }))).toEqual(["result", "x"]);
   });
 
@@ -111,7 +115,7 @@ describe("a running call", () => {
     const { opened, open } = gate();
     const seen: Context<unknown>[] = [];
     const handler = (_args: unknown, ctx: Context<unknown>) => (seen.push(ctx), opened);
-    const service = shop({ functions: { f: fn({ responseType, handler }) } });
+    const service = makeService({ functions: { f: fn({ responseType, handler }) } });
     const link = await scriptedLink(service);
     const start = async (call = {}) => {
       const id = link.call("f", call);
@@ -169,7 +173,7 @@ describe("a running call", () => {
     const { opened, open } = gate();
     const handler = vi.fn();
     const f = fn({ permissionCallback: () => opened.then(() => true), handler });
-    const link = await scriptedLink(shop({ functions: { f } }));
+    const link = await scriptedLink(makeService({ functions: { f } }));
     link.send("cancel", link.call("f"), "cancelled");
     await link.settle();
     open();
@@ -179,7 +183,7 @@ describe("a running call", () => {
 });
 
 it.each(["{", '["call",1,{}]', '["shout",0,null]'])("the malformed message %s closes the link", async (line) => {
-  const link = await scriptedLink(shop());
+  const link = await scriptedLink(makeService({}));
   link.socket.send(line);
   expect((await once(link.socket, "close"))[0]).toBe(1007);
 });

@@ -1,7 +1,7 @@
 import type { ChannelDefinition } from "phxgate/service";
 import { describe, expect, it } from "vitest";
+import { makeService } from "../support/gateway.js";
 import { scriptedGateway, scriptedLink, type ScriptedLink } from "./scripted-gateway.js";
-import { shop } from "./support.js";
 
 const listing = (...gateways: { id: string; url: string }[]) => ({
   id: "cluster",
@@ -12,7 +12,7 @@ const listing = (...gateways: { id: string; url: string }[]) => ({
 async function threeGateways(room: ChannelDefinition = {}) {
   const gateways = await Promise.all([scriptedGateway("a"), scriptedGateway("b"), scriptedGateway("lone")]);
   const [a, b, lone] = gateways;
-  const service = shop({ channels: { "room:*": room } });
+  const service = makeService({ channels: { "room:*": room } });
   await service.connect({ gateways: [a.url, lone.url] });
   for (const gateway of [a, b]) (await gateway.link()).send("cluster", 0, listing(a, b));
   const links = await Promise.all([a.link(), b.link(), lone.link()]);
@@ -29,7 +29,7 @@ describe("a node among several gateways", () => {
 
   it("registers once with a gateway that two addresses lead to", async () => {
     const gateway = await scriptedGateway();
-    const results = await shop().connect({ gateways: [gateway.url, `${gateway.url}/other`] });
+    const results = await makeService({}).connect({ gateways: [gateway.url, `${gateway.url}/other`] });
     expect(results.map((result) => result.status)).toEqual(["accepted", "accepted"]);
     expect(gateway.links.filter((link) => link.bodies("register").length > 0)).toHaveLength(1);
   });
@@ -83,7 +83,7 @@ describe("a node among several gateways", () => {
 
 describe("what would cost a node its link is thrown to the sender instead", () => {
   it("an empty name, a reserved event, or a message over the gateway's limit", async () => {
-    const service = shop();
+    const service = makeService({});
     const link = await scriptedLink(service);
     expect(() => service.broadcast("", "news")).toThrow("A topic must be a non-empty string");
     expect(() => service.pushToUser("", "news")).toThrow("userId must be");
@@ -101,7 +101,7 @@ describe("what would cost a node its link is thrown to the sender instead", () =
     ["a presence without a key", { presence: { key: null } }, "presence.key"],
     ["a meta that is no object", { presence: { key: 1, meta: new Date() } }, "presence.meta"],
   ])("a join that returns %s", async (_, returned, message) => {
-    const link = await scriptedLink(shop({ channels: { "room:*": { join: () => returned as object } } }));
+    const link = await scriptedLink(makeService({ channels: { "room:*": { join: () => returned as object } } }));
     expect(await join(link)).toEqual(["crash", expect.stringContaining(message)]);
   });
 });

@@ -1,8 +1,8 @@
 import { EventEmitter, on } from "node:events";
 import { fn } from "phxgate/service";
 import { describe, expect, it } from "vitest";
+import { makeService } from "../support/gateway.js";
 import { scriptedLink } from "./scripted-gateway.js";
-import { shop } from "./support.js";
 
 /** The credit that a chunk of one byte spends. */
 const COST = 257;
@@ -22,7 +22,7 @@ async function endless(chunk: unknown = 1) {
       }
     },
   });
-  const service = shop({ maxConcurrency: 1, functions: { f } });
+  const service = makeService({ maxConcurrency: 1, functions: { f } });
   return { service, state, link: await scriptedLink(service) };
 }
 
@@ -60,7 +60,7 @@ describe("a stream", () => {
   it("wakes an iterator that waits, when it is cancelled", async () => {
     const ticks = new EventEmitter();
     const f = fn({ responseType: "stream", handler: () => on(ticks, "tick") });
-    const link = await scriptedLink(shop({ functions: { f } }));
+    const link = await scriptedLink(makeService({ functions: { f } }));
     const id = link.call("f", { credit: 1000 });
     await expect.poll(() => ticks.listenerCount("tick")).toBe(1);
     link.send("cancel", id, "cancelled");
@@ -69,7 +69,7 @@ describe("a stream", () => {
 
   it("takes any iterable, and ends with a null result", async () => {
     const f = fn({ responseType: "stream", handler: async () => ["a", undefined] });
-    const link = await scriptedLink(shop({ functions: { f } }));
+    const link = await scriptedLink(makeService({ functions: { f } }));
     expect(await link.answer(link.call("f", { credit: 1000 }))).toEqual(["result", null]);
     expect(link.bodies("chunk")).toEqual(["a", null]);
   });

@@ -1,11 +1,11 @@
 import { once } from "node:events";
 import { fn, group, ServiceError, type Middleware } from "phxgate/service";
 import { describe, expect, it, vi } from "vitest";
-import { shop } from "./support.js";
+import { makeService } from "../support/gateway.js";
 
 describe("service.call", () => {
   const serve = () =>
-    shop({
+    makeService({
       functions: {
         own: fn({ argTypes: { id: "string" }, checkPermission: { arg: "id" }, handler: (_args, ctx) => ctx }),
         bare: fn({ handler: (args) => args }),
@@ -68,7 +68,7 @@ describe("middleware", () => {
 
   it("nests from the service, through defaults and groups, to the function", async () => {
     const f = fn({ middleware: [tag("a"), tag("b")], handler: () => "handler" });
-    const service = shop({
+    const service = makeService({
       middleware: [tag("service")],
       defaults: { middleware: [tag("defaults")] },
       functions: group({ middleware: [tag("outer")] }, group({ middleware: [tag("inner")] }, { f })),
@@ -89,13 +89,13 @@ describe("middleware", () => {
         throw new Error(`got ${n}`);
       },
     });
-    expect(await shop({ functions: { f } }).call("f", { n: 2 })).toBe("Error: got 4");
+    expect(await makeService({ functions: { f } }).call("f", { n: 2 })).toBe("Error: got 4");
   });
 
   it("can refuse, and never sees a call that a check turned away", async () => {
     const handler = vi.fn();
     const refuse = vi.fn(() => Promise.reject(new ServiceError("closed")));
-    const service = shop({
+    const service = makeService({
       middleware: [refuse],
       functions: { open: fn({ handler }), denied: fn({ permissionCallback: () => false, handler }) },
     });
