@@ -1,5 +1,5 @@
 export type { ArgSpec, ArgType, ArgTypes } from "../protocol/args/arg-types.js";
-export type { FunctionContract, ServiceContract } from "../protocol/contract.js";
+export type { FunctionContract, ServiceContract, Signature } from "../protocol/contract.js";
 export { ServiceError, type ServiceErrorOptions } from "../protocol/errors.js";
 export type { Cache, ChooseNodeMode, Dedupe, FunConfig, ResponseType, Retry } from "../protocol/fun-config.js";
 export type { CheckPermission, Identity, IdentityInput } from "../protocol/identity.js";

@@ -98,7 +98,9 @@ export class Dialer {
       result = { verdict: { status: error instanceof Refused ? "refused" : "unreachable", reason: messageOf(error) } };
     }
     attempt.abort();
-    if (!result.link) own?.close("the node gave up on this link");
+    // Calls may already be on their way to a node that has sent its config, so a stop leaves that link to be drained.
+    const stays = result.link !== undefined || (this.#stopped.signal.aborted && own?.declared);
+    if (!stays) own?.close("the node gave up on this link");
     return result;
   }
 

@@ -43,8 +43,8 @@ export class Dispatcher implements Origin {
   call(id: number, call: GatewayBody<"call">): void {
     const fun = this.#host.catalog.find(call.request_type, call.version);
     const { credit, checked } = call;
-    // A gateway that has this very config and still sends the call has been told by an operator to enable it.
-    const isOff = fun?.config.disabled && checked !== fun.digest;
+    // Unless the gateway follows another config, it sends the call because an operator has enabled the function.
+    const isOff = fun?.config.disabled && checked !== null && checked !== fun.digest;
     if (!fun || isOff || (fun.config.responseType === "stream") !== (credit !== undefined)) {
       return this.#refuse(id, failures.unavailable);
     }

@@ -73,7 +73,7 @@ describe("a node refuses, without starting the handler", () => {
   it.each([
     ["an unknown function", "constructor", {}, "unavailable"],
     ["an unknown version", "plain", { version: "1.0.0" }, "unavailable"],
-    ["a disabled function", "off", {}, "unavailable"],
+    ["a function that only another config enables", "off", { checked: "other" }, "unavailable"],
     ["a stream without credit", "stream", {}, "unavailable"],
     ["credit for what is no stream", "plain", { credit: 1000 }, "unavailable"],
     ["a call past its deadline", "plain", { deadline: 0 }, "unavailable"],
