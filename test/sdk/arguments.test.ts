@@ -16,7 +16,7 @@ async function echo(declared: { argTypes?: Record<string, ArgType | ArgSpec>; ar
   const caller = await connect(gateway);
   return {
     gives: async (args: object) => (await caller.call("echo", args)).result,
-    async refuses(args: object) {
+    refuses: async (args: object) => {
       handler.mockClear();
       const exchange = caller.send("echo", args);
       const { code, error, details } = await exchange.final;

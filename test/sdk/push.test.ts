@@ -48,7 +48,8 @@ describe("connect", () => {
       [{ gateways, token: "secret\n" }, "token must be printable ASCII"],
       [{ gateways, tls: { ca: "no-such-file.pem" } }, "no-such-file.pem"],
     ];
-    for (const [options, fault] of faults) await expect(node().connect(options as ConnectOptions)).rejects.toThrow(fault);
+    for (const [options, fault] of faults)
+      await expect(node().connect(options as ConnectOptions)).rejects.toThrow(fault);
     expect(await nodeIds(gateway)).toEqual([]);
   });
 
