@@ -142,6 +142,17 @@ describe.skipIf(noRedis)("stores on one Redis", () => {
     expect(log.join()).not.toContain("secret");
   });
 
+  test("outlive a message that no gateway wrote", async () => {
+    const redis = await startRedis();
+    const log: string[] = [];
+    const store = await startStore({ redis: { url: redis.url } }, log);
+    await untilRedis("up", store);
+    await watchPresence(store, "room:1");
+    await expect.poll(() => redis.command("publish", "phxgate:v1:0:presence:room:1", "private")).toBe(1);
+    await expect.poll(() => log.join()).toContain("a message could not be read");
+    expect(log.join()).not.toContain("private");
+  });
+
   test("count a replica as down", async () => {
     const replica = await startReplica(await startRedis());
     const log: string[] = [];
@@ -156,4 +167,17 @@ test.each([
   [{ sentinels: ["127.0.0.1:99999"], name: "main" }, "redis.sentinels"],
 ])("the redis option %j is refused", async (redis, message) => {
   await expect(startStore({ redis })).rejects.toThrow(message);
+});
+
+test.skipIf(noRedis)("a gateway that would advertise 0.0.0.0 says so", async () => {
+  const log: string[] = [];
+  const { url } = await startRedis();
+  await startStore(
+    {
+      redis: { url },
+      control: { host: "0.0.0.0", adminToken: "a".repeat(32), serviceTokens: { "*": "s".repeat(32) } },
+    },
+    log,
+  );
+  expect(log.join()).toContain("set redis.advertiseUrl");
 });

@@ -37,7 +37,14 @@ export class Session {
       if (!logged.has(cause)) log.warn({ cause }, "Redis failed");
       logged.set(cause, true, { noUpdateTTL: logged.has(cause) });
     };
-    const onMessage = (channel: string, message: string) => this.onMessage(channel, message);
+    const onMessage = (channel: string, message: string) => {
+      try {
+        this.onMessage(channel, message);
+      } catch {
+        // ioredis would rethrow it and end the process. The error itself may quote the message.
+        onFault("a message could not be read: does another application use this keyPrefix?");
+      }
+    };
     this.calls = new Connection({ patienceMs: CALL_PATIENCE_MS, onFault });
     this.background = new Connection({ patienceMs: BACKGROUND_PATIENCE_MS, onFault });
     this.subscriber = new Connection({ patienceMs: BACKGROUND_PATIENCE_MS, onFault, onMessage });
