@@ -2,7 +2,8 @@ import { once } from "node:events";
 import { createServer } from "node:net";
 import { describe, expect, it, onTestFinished } from "vitest";
 import { launchBrowser, noChromium, openPage } from "../support/browser.js";
-import { freePorts, press, runScript, signal, startExample, texts } from "./example.js";
+import { signal } from "../support/processes.js";
+import { freePorts, press, runScript, startExample, texts } from "./example.js";
 
 describe("npm start", { timeout: 90_000 }, () => {
   it.each([

@@ -1,27 +1,14 @@
 import type { Page } from "playwright-core";
-import { expect, onTestFinished } from "vitest";
-import { freePort, TestProcess } from "../support/processes.js";
+import { expect } from "vitest";
+import { freePort, startGroup, type TestProcess } from "../support/processes.js";
 
 export async function freePorts(): Promise<Record<"PORT" | "CONTROL_PORT" | "USER_SERVICE_PORT", string>> {
   const [page, control, users] = await Promise.all([freePort(), freePort(), freePort()]);
   return { PORT: String(page), CONTROL_PORT: String(control), USER_SERVICE_PORT: String(users) };
 }
 
-/** Runs an npm script in a process group of its own, as a terminal does. The group is killed when the test ends. */
-export function runScript(script: string, env: NodeJS.ProcessEnv): TestProcess {
-  const npm = new TestProcess("npm", ["run", "--silent", script], { env, detached: true });
-  onTestFinished(() => void signal(-Number(npm.child.pid), "SIGKILL"));
-  return npm;
-}
-
-/** Whether there was a process to send it to. A negative id is a group's. */
-export function signal(pid: number, name: NodeJS.Signals | 0): boolean {
-  try {
-    return process.kill(pid, name);
-  } catch {
-    return false;
-  }
-}
+export const runScript = (script: string, env: NodeJS.ProcessEnv) =>
+  startGroup("npm", ["run", "--silent", script], { env });
 
 /** Starts an example on free ports, and resolves with the address that it prints. */
 export async function startExample(script: string): Promise<{ npm: TestProcess; url: string }> {

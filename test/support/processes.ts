@@ -58,3 +58,19 @@ export function runNode(args: readonly string[], options?: SpawnOptions): TestPr
   const loader = args.some((arg) => arg.endsWith(".ts")) ? ["--import", import.meta.resolve("tsx")] : [];
   return new TestProcess(process.execPath, [...loader, ...args], options);
 }
+
+/** Runs a command in a process group of its own, as a terminal does. The whole group is killed when the test ends. */
+export function startGroup(command: string, args: readonly string[], options?: SpawnOptions): TestProcess {
+  const leader = new TestProcess(command, args, { ...options, detached: true });
+  onTestFinished(() => void signal(-Number(leader.child.pid), "SIGKILL"));
+  return leader;
+}
+
+/** Whether there was a process to send it to. A negative id is a group's. */
+export function signal(pid: number, name: NodeJS.Signals | 0): boolean {
+  try {
+    return process.kill(pid, name);
+  } catch {
+    return false;
+  }
+}
