@@ -102,11 +102,14 @@ export class Channel {
     (this.#onRelease ??= []).push(listener);
   }
 
-  /** Ends the channel from this side. The client does not rejoin. */
+  /** Ends the channel from this side. The client does not rejoin, and hears no reply after the close, so those go first. */
   close(): void {
     if (this.state === "released") return;
     this.release();
-    this.#sendClose();
+    this.enqueue((done) => {
+      this.#sendClose();
+      done();
+    });
   }
 
   /** Lets go of all that the channel holds, and tells the client nothing. */
