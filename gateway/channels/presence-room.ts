@@ -16,24 +16,35 @@ function encodePresences(presences: Iterable<Presence>): JsonText {
   return `{${[...metasByKey].map(([key, metas]) => `${JSON.stringify(key)}:{"metas":[${metas}]}`).join(",")}}`;
 }
 
+/**
+ * What the rooms of one topic pattern share. Nobody declares that a pattern has presence, so it is learnt from use. A
+ * client that rejoins an empty room needs the empty state, to drop those that it still lists.
+ */
+export interface RoomKind {
+  hasPresence: boolean;
+}
+
 /** One topic's presence, as this gateway's clients see it. Changes that come close together go out as one diff. */
 export class PresenceRoom {
   /** The channels that hold it open. */
   seats = 0;
   readonly watch: Watch;
   readonly #topic: string;
+  readonly #kind: RoomKind;
   readonly #topics: Topics;
   /** What clients have been told, and what they have not, by id. */
   readonly #shown = new Map<string, Presence>();
   readonly #changes = new Map<string, Presence | undefined>();
-  /** Joined, and yet to get the state. In a topic that never has presence, they never do. */
+  /** Joined, and yet to get the state. Under a pattern that never has presence, they never do. */
   readonly #newcomers = new Set<Channel>();
   #timer: NodeJS.Timeout | undefined;
 
-  constructor(topic: string, table: PresenceTable, topics: Topics) {
+  constructor(topic: string, kind: RoomKind, table: PresenceTable, topics: Topics) {
     this.#topic = topic;
+    this.#kind = kind;
     this.#topics = topics;
     this.watch = table.watch(topic, (id, presence) => {
+      kind.hasPresence = true;
       this.#changes.set(id, presence);
       this.#schedule();
     });
@@ -41,7 +52,7 @@ export class PresenceRoom {
 
   welcome(channel: Channel): void {
     this.#newcomers.add(channel);
-    if (this.#shown.size > 0) this.#schedule();
+    if (this.#kind.hasPresence) this.#schedule();
   }
 
   forget(channel: Channel): void {
@@ -76,7 +87,7 @@ export class PresenceRoom {
       const data = `{"joins":${encodePresences(joins)},"leaves":${encodePresences(leaves)}}`;
       this.#topics.deliver(this.#topic, { event: "presence_diff", binary: false, data });
     }
-    if (this.#newcomers.size === 0 || this.#shown.size === 0) return;
+    if (this.#newcomers.size === 0) return;
     const state = encodePresences(this.#shown.values());
     for (const channel of this.#newcomers) channel.push('"presence_state"', state);
     this.#newcomers.clear();

@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import type { JsonObject } from "../../protocol/json.js";
 import type { PresenceTable, Store } from "../store/store.js";
 import type { Channel } from "./channel.js";
-import { PresenceRoom } from "./presence-room.js";
+import { PresenceRoom, type RoomKind } from "./presence-room.js";
 import type { Topics } from "./topics.js";
 
 /** One channel's place in its topic's presence. It sees the others, whether or not it shows itself. */
@@ -61,6 +61,8 @@ export class PresenceRooms {
   readonly table: PresenceTable;
   readonly #topics: Topics;
   readonly #rooms = new Map<string, PresenceRoom>();
+  /** By topic pattern. */
+  readonly #kinds = new Map<string, RoomKind>();
   /** Refs reach clients, so they are not made from the gateway's id, which names its host. */
   readonly #refPrefix = randomBytes(6).toString("base64url");
   #lastRef = 0;
@@ -70,8 +72,10 @@ export class PresenceRooms {
     this.#topics = topics;
   }
 
-  seat(channel: Channel): Seat {
-    const room = this.#rooms.get(channel.topic) ?? new PresenceRoom(channel.topic, this.table, this.#topics);
+  seat(channel: Channel, pattern: string): Seat {
+    const kind = this.#kinds.get(pattern) ?? { hasPresence: false };
+    const room = this.#rooms.get(channel.topic) ?? new PresenceRoom(channel.topic, kind, this.table, this.#topics);
+    this.#kinds.set(pattern, kind);
     this.#rooms.set(channel.topic, room);
     room.seats++;
     return new Seat(channel, room, this);

@@ -44,7 +44,11 @@ export class ServiceChannel extends Channel {
 
   override release(): void {
     super.release();
-    this.socket.hub.serviceChannels.delete(this.id);
+    // Events that came before a leave are still handled, and one of them may close the channel on the rest.
+    this.enqueue((done) => {
+      this.socket.hub.serviceChannels.delete(this.id);
+      done();
+    });
     this.seat?.leave();
     this.#join?.stop(failures.cancelled);
   }
@@ -61,7 +65,7 @@ export class ServiceChannel extends Channel {
     const refusal = this.#checkJoin(frame.payload) ?? job.reserve(source);
     if (refusal) return job.stop(refusal);
     this.#join = job;
-    this.seat = hub.presence.seat(this);
+    this.seat = hub.presence.seat(this, this.#entry.config.pattern);
     hub.serviceChannels.set(this.id, this);
     void Promise.all([subscribing, this.seat.ready]).then(() => job.run());
   }
