@@ -52,6 +52,8 @@ const FROM_GATEWAY = {
     version: nullable(isText),
     /** The digest of the FunConfig whose permission and argument checks the call has passed. */
     checked: nullable(isText),
+    /** The gateway has left the argument check to the node. */
+    check_args: optional(isFlag),
     topic: nullable(isText),
     request_id: either(isText, isNumber),
     device_label: optional(isText),

@@ -53,7 +53,8 @@ export class Dispatcher implements Origin {
         ? new LinkWork(this, id, this.clock.toLocal(call.deadline), fun.outlivesCaller)
         : new StreamWork(this, id, credit);
     const ctx = new CallContext(this.#host, work, call);
-    const failure = this.#obstacle(work) ?? (checked === fun.digest ? undefined : fun.check(ctx, this.#caps, checked));
+    const cleared = checked === fun.digest && !call.check_args;
+    const failure = this.#obstacle(work) ?? (cleared ? undefined : fun.check(ctx, this.#caps, checked));
     if (failure) return this.#refuse(id, failure);
     this.#open.set(id, work);
     work.run(fun, ctx, call.traceparent);

@@ -111,6 +111,14 @@ describe("a running call", () => {
     expect(await link.answer(link.call("f", { checked: digestOf(link), args: { n: "x" } }))).toEqual(["result", "x"]);
   });
 
+  it("is checked under this very config when the gateway has left the arguments to the node", async () => {
+    const link = await scriptedLink(
+      makeService({ functions: { f: fn({ argTypes: { n: "num" }, handler: () => 1 }) } }),
+    );
+    const call = { checked: digestOf(link), check_args: true, args: { n: "x" } };
+    expect(await link.answer(link.call("f", call))).toEqual(refusal("invalid_args"));
+  });
+
   async function holding(responseType: "sync" | "async") {
     const { opened, open } = gate();
     const seen: Context<unknown>[] = [];

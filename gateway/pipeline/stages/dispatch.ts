@@ -102,8 +102,8 @@ export function dispatch(fn: FunctionEntry, { config: gateway, store, telemetry 
     const key = readKey?.(call);
     return key === undefined ? undefined : digest(JSON.stringify([service, nodeKeyOf(mode), key]));
   };
-  const checked = leftToNode(fn) ? null : fn.declared.digest;
-  const fields = members({ request_type: config.requestType, version: config.version, checked });
+  const checks = { checked: fn.declared.digest, check_args: leftToNode(fn) || undefined };
+  const fields = members({ request_type: config.requestType, version: config.version, ...checks });
   const target: Target = { config, fields, nodeKey: sticks ? stickyKey : readKey };
   return {
     name: "dispatch",
