@@ -20,7 +20,7 @@ async function signIn(browser: Browser, url: string, name: string) {
 
 describe.skipIf(noChromium)("the wallet", { timeout: 90_000 }, () => {
   it.each([
-    ["the network cuts", (_: Page, cut: () => void) => cut()],
+    ["the network cuts", async (_: Page, cut: () => void) => cut()],
     ["the page drops", (page: Page) => press(page, "Drop the connection")],
   ])("runs a payment once, and answers once, when %s the connection in the middle of it", async (_, interrupt) => {
     const { npm, url } = await startExample("example:wallet");
