@@ -37,7 +37,9 @@ export function beforeExecute(context: PipelineContext): Stage | undefined {
   if (!hook) return undefined;
   const run = async (call: Call) => {
     try {
-      const text = JSON.stringify((await inTime(timeoutMs, hook(call.request, hookContext(call)))) ?? call.request);
+      // A copy, since a hook may change it in place.
+      const request = { ...call.request };
+      const text = JSON.stringify((await inTime(timeoutMs, hook(request, hookContext(call)))) ?? request);
       return readEnvelope(JSON.parse(text), text, context.config.limits);
     } catch (error) {
       const failure = hookFailure(error, call, "beforeExecute", context);
