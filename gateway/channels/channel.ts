@@ -120,7 +120,7 @@ export class Channel {
     if (socket.channels.get(this.topic) === this) socket.channels.delete(this.topic);
     socket.hub.topics.remove(this);
     this.#endJoining();
-    for (const call of this.calls) call.abandon();
+    for (const call of this.#callsToEnd()) call.abandon();
     for (const listener of this.#onRelease ?? []) listener();
   }
 
@@ -161,6 +161,11 @@ export class Channel {
     else socket.hub.telemetry.stats.skippedBinary++;
   }
 
+  /** The latest first: with `socket.ordered`, the end of one call starts the next. */
+  #callsToEnd(): ChannelCall[] {
+    return [...this.calls].reverse();
+  }
+
   #endJoining(): Joining["behind"] {
     const { previous, behind = [] } = this.#joining ?? {};
     this.#joining = undefined;
@@ -189,7 +194,7 @@ export class Channel {
     if (id === undefined) {
       return this.reply(ref, "error", failureReply(failures.invalidRequest("Missing required fields: request_id")));
     }
-    const calls = [...this.calls].filter((call) => call.requestId === id);
+    const calls = this.#callsToEnd().filter((call) => call.requestId === id);
     for (const call of calls) call.cancel();
     this.reply(ref, "ok", `{"cancelled":${calls.length}}`);
   }
