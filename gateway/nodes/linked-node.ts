@@ -1,5 +1,5 @@
 import { failures, type Failure } from "../../protocol/errors.js";
-import { exceedsBytes, type JsonText } from "../../protocol/json.js";
+import { exceedsBytes, exceedsDepth, type JsonText } from "../../protocol/json.js";
 import type { Link } from "../../protocol/link/link.js";
 import { bodyText, type GatewayMessage, type NodeBody, type NodeMessage } from "../../protocol/link/messages.js";
 import { Tally } from "../../protocol/timing.js";
@@ -12,9 +12,16 @@ export type Answer = Extract<NodeMessage, { 0: "result" | "chunk" | "error" | "c
 
 /** With more than this waiting to reach a node, it is sent nothing new. */
 const MAX_BACKLOG_BYTES = 16_000_000;
+/** Details are parsed and written again, which fails when they nest too deep. Past this, they are left out. */
+const MAX_DETAILS_DEPTH = 500;
 
 function toFailure({ code, message, retryable = false, details }: NodeBody<"error">): Failure {
-  return { code, message, canRetry: retryable, details };
+  return {
+    code,
+    message,
+    canRetry: retryable,
+    details: exceedsDepth(details, MAX_DETAILS_DEPTH) ? undefined : details,
+  };
 }
 
 /** A node at the other end of a link. */
@@ -91,7 +98,7 @@ export class LinkedNode implements ServiceNode {
       case "result":
         return this.#result(attempt, bodyText(line));
       case "error":
-        return attempt.failed("failed", toFailure(message[2]));
+        return attempt.failed("failed", this.#tooLarge(bodyText(line)) ?? toFailure(message[2]));
       case "refuse":
         return attempt.failed("refused", toFailure(message[2]));
       case "crash":
@@ -109,15 +116,21 @@ export class LinkedNode implements ServiceNode {
   }
 
   #result(attempt: Attempt, result: JsonText): void {
-    if (!exceedsBytes(result, this.#maxResultBytes)) attempt.succeeded(result);
-    else attempt.failed("failed", failures.resultTooLarge(this.#maxResultBytes));
+    const tooLarge = this.#tooLarge(result);
+    if (tooLarge) attempt.failed("failed", tooLarge);
+    else attempt.succeeded(result);
   }
 
   #chunk(attempt: Attempt, chunk: JsonText): void {
     if (!attempt.job.reader) throw new Error("a chunk answers what is no stream");
-    if (!exceedsBytes(chunk, this.#maxResultBytes)) return attempt.chunk(chunk);
+    const tooLarge = this.#tooLarge(chunk);
+    if (!tooLarge) return attempt.chunk(chunk);
     this.cancel(attempt);
-    attempt.failed("failed", failures.resultTooLarge(this.#maxResultBytes));
+    attempt.failed("failed", tooLarge);
+  }
+
+  #tooLarge(body: JsonText): Failure | undefined {
+    return exceedsBytes(body, this.#maxResultBytes) ? failures.resultTooLarge(this.#maxResultBytes) : undefined;
   }
 
   #expire(now: number): number {
