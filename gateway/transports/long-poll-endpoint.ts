@@ -16,6 +16,7 @@ export class LongPollEndpoint {
   readonly #hub: Hub;
   readonly #door: Door;
   readonly #sessions = new Map<string, PollSession>();
+  /** Sessions, and responses that have not left yet. */
   readonly #open = new Tally();
 
   constructor(hub: Hub, door: Door) {
@@ -24,6 +25,8 @@ export class LongPollEndpoint {
   }
 
   async handle(request: Request, response: Response): Promise<void> {
+    this.#open.begin();
+    response.once("close", () => this.#open.end());
     response.set({ "access-control-allow-origin": "*", "cache-control": "no-store" });
     if (!this.#door.allowsOrigin(request)) return void response.json({ status: 403 });
     const token = pollTokenOf(request);
