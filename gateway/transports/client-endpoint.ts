@@ -29,6 +29,7 @@ export class ClientEndpoint {
   readonly #longPoll: LongPollEndpoint;
   readonly #app: Express;
   readonly #onError: (error: unknown) => void;
+  readonly #detachers: (() => void)[] = [];
   #open = true;
 
   constructor(hub: Hub) {
@@ -50,15 +51,18 @@ export class ClientEndpoint {
     const emit = server.emit.bind(server) as (event: string, ...args: unknown[]) => boolean;
     server.emit = (event: string, ...args: unknown[]) => this.#take(event, args) || emit(event, ...args);
     // Node emits `upgrade` only on a server that listens for it.
-    server.on("upgrade", (_, connection) => {
+    const unclaimed = (_: IncomingMessage, connection: Duplex) => {
       if (server.listenerCount("upgrade") === 1) refuseUpgrade(connection, 404);
-    });
+    };
+    server.on("upgrade", unclaimed);
+    this.#detachers.push(() => server.off("upgrade", unclaimed));
   }
 
   /** For when all sockets have been closed. */
   async close(withinMs: number): Promise<void> {
     await Promise.all([this.#websocket.close(withinMs), this.#longPoll.close(withinMs)]);
     this.#open = false;
+    for (const detach of this.#detachers) detach();
   }
 
   #take(event: string, args: unknown[]): boolean {
