@@ -11,10 +11,19 @@ export function backoffMs(tries: number, firstMs: number, maxMs: number, random:
   return random() * Math.min(maxMs, firstMs * 2 ** tries);
 }
 
-/** Settles as `work` does, or with what `late` gives when that takes over `ms`. */
-export async function within<T, Late>(ms: number, work: PromiseLike<T> | T, late: () => Late): Promise<T | Late> {
+/**
+ * Settles as `work` does, or with what `late` gives when that takes over `ms`. With `unref`, the wait keeps no process
+ * alive.
+ */
+export async function within<T, Late>(
+  ms: number,
+  work: PromiseLike<T> | T,
+  late: () => Late,
+  { unref = false } = {},
+): Promise<T | Late> {
   let timer: NodeJS.Timeout | undefined;
   const timeout = new Promise((resolve) => (timer = setTimeout(resolve, timerDelay(ms)))).then(late);
+  if (unref) timer?.unref();
   try {
     return await Promise.race([work, timeout]);
   } finally {

@@ -50,7 +50,7 @@ export function createAuthenticator({ jwt, phoenixToken, authenticate, timeoutMs
     const { token } = info;
     const verifier = token && verifiers.find((kind) => kind.recognizes(token));
     if (verifier) return verifier.verify(token);
-    if (authenticate) return within(timeoutMs, ask(authenticate, info), late);
+    if (authenticate) return within(timeoutMs, ask(authenticate, info), late, { unref: true });
     return token && verifiers.length > 0 ? invalidToken("the token is of no configured kind") : { identity: ANONYMOUS };
   };
 }

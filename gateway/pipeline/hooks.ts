@@ -15,9 +15,10 @@ function hookContext({ principal, caller }: Call): HookContext {
 }
 
 function inTime<T>(ms: number, result: PromiseLike<T> | T): Promise<T> {
-  return within(ms, result, () => {
+  const late = () => {
     throw new HookTimeout(`The hook took longer than hooks.timeoutMs (${ms} ms)`);
-  });
+  };
+  return within(ms, result, late, { unref: true });
 }
 
 function hookFailure(error: unknown, call: Call, hook: string, { config, telemetry }: PipelineContext): Failure {

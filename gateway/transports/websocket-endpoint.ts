@@ -33,6 +33,8 @@ export class WebSocketEndpoint {
   readonly #door: Door;
   readonly #server: WebSocketServer;
   readonly #turn = new WriteTurn();
+  /** Neither the HTTP server nor `ws` owns these. */
+  readonly #identifying = new Set<Duplex>();
 
   constructor(hub: Hub, door: Door) {
     this.#hub = hub;
@@ -52,7 +54,9 @@ export class WebSocketEndpoint {
     const destroy = () => connection.destroy();
     connection.on("error", destroy);
     const offer = this.#door.allowsOrigin(request) && takeSubprotocols(request);
-    const client = offer ? await this.#door.admit(request, offer.token) : 403;
+    if (!offer) return refuseUpgrade(connection, 403);
+    this.#identifying.add(connection);
+    const client = await this.#door.admit(request, offer.token).finally(() => this.#identifying.delete(connection));
     if (typeof client === "number") return refuseUpgrade(connection, client);
     connection.off("error", destroy);
     this.#server.handleUpgrade(request, connection, head, (ws) => {
@@ -62,6 +66,7 @@ export class WebSocketEndpoint {
 
   /** Gives the clients that were sent a close frame this long to answer it. */
   async close(withinMs: number): Promise<void> {
+    for (const connection of this.#identifying) refuseUpgrade(connection, 503);
     await within(withinMs, new Promise((resolve) => this.#server.close(resolve)), () => undefined);
     for (const ws of this.#server.clients) ws.terminate();
   }
