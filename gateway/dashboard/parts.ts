@@ -67,15 +67,14 @@ export function empty(title: string, hint?: string): HTMLElement {
 /** A heading that ends in `>` is that of a column aligned to the right, and one in `*` of a column that wraps. */
 export function table<Row>(rows: readonly Row[], columns: Record<string, (row: Row) => Child>): HTMLElement {
   const entries = Object.entries(columns);
+  const label = (heading: string) => heading.replace(/[>*]$/, "");
   const style = (heading: string) => ({ class: heading.endsWith(">") ? "right" : heading.endsWith("*") && "prose" });
-  const headings = entries.map(([heading]) =>
-    h("th", { scope: "col", ...style(heading) }, heading.replace(/[>*]$/, "")),
-  );
+  const headings = entries.map(([heading]) => h("th", { scope: "col", ...style(heading) }, label(heading)));
   const lines = rows.map((row) =>
     h(
       "tr",
       {},
-      entries.map(([heading, read]) => h("td", style(heading), read(row))),
+      entries.map(([heading, read]) => h("td", { ...style(heading), "data-label": label(heading) }, read(row))),
     ),
   );
   return h("div", { class: "scroll" }, h("table", {}, h("thead", {}, h("tr", {}, headings)), h("tbody", {}, lines)));

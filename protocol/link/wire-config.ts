@@ -2,7 +2,7 @@ import { isObject, type JsonObject } from "../json.js";
 
 type Rename = (key: string) => string;
 
-const toSnake: Rename = (key) => key.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
+export const toSnake: Rename = (key) => key.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
 const toCamel: Rename = (key) => key.replace(/_([a-z])/g, (_, letter: string) => letter.toUpperCase());
 
 function mapEntries(object: JsonObject, change: (key: string, value: unknown) => [string, unknown]): JsonObject {

@@ -20,13 +20,14 @@ export class Incidents {
     this.#registry = registry;
     events.on("node:down", (event) => this.#down(event));
     events.on("node:up", (event) => this.#up(event));
+    events.on("config:change", ({ service, configVersion }) => configVersion ?? this.#forget(service));
     events.on("request:exception", (event) => this.#failed(event));
     events.on("breaker:open", (event) => this.#tripped.set(JSON.stringify([event.service, event.requestType]), event));
   }
 
   /** Nodes that went without a goodbye, newest first. */
   get lostNodes(): NodeStatus[] {
-    return [...this.#lost.values()].filter(({ service }) => this.#registry.services.has(service));
+    return [...this.#lost.values()];
   }
 
   get exceptions(): Exception[] {
@@ -58,6 +59,10 @@ export class Incidents {
     if (this.#lost.delete(JSON.stringify([service, node]))) return;
     const vacancy = this.lostNodes.findLast((lost) => lost.service === service && lost.replaced_by === undefined);
     if (vacancy) vacancy.replaced_by = node;
+  }
+
+  #forget(service: string): void {
+    for (const [key, lost] of [...this.#lost]) if (lost.service === service) this.#lost.delete(key);
   }
 
   #failed({ service, requestType, node, code, requestId, error }: GatewayEvents["request:exception"]): void {

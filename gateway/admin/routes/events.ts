@@ -23,7 +23,10 @@ function namesFor(wanted: string | undefined): Set<EventName> {
 function eventWriter(response: Response) {
   let dropped = 0;
   const write = (event: string, fields: object) => {
-    if (response.writableLength > MAX_BACKLOG_BYTES) return void dropped++;
+    if (response.writableLength > MAX_BACKLOG_BYTES) {
+      dropped++;
+      return;
+    }
     const data = JSON.stringify({ event, at: new Date().toISOString(), ...toWireConfig(fields) });
     response.write(`event: ${event}\ndata: ${data}\n\n`);
   };

@@ -1,6 +1,6 @@
 import { json, Router } from "express";
 import { isObject } from "../../../protocol/json.js";
-import { fromWireConfig, toWireConfig } from "../../../protocol/link/wire-config.js";
+import { fromWireConfig, toSnake } from "../../../protocol/link/wire-config.js";
 import { faultText } from "../../config/config-error.js";
 import type { RateLimitKey, RateLimitRules } from "../../config/options.js";
 import { API_RATE_LIMIT, RATE_LIMIT } from "../../config/schema.js";
@@ -13,9 +13,9 @@ import type { LimitRules, LimitUsage, UsageReport } from "../shared/wire.js";
 
 const MAX_FAULTS_SHOWN = 10;
 
+/** A config file's checks, under the names that the wire has. */
 function rulesOf(fields: Record<string, Spec>): Spec {
-  const spelt = Object.keys(toWireConfig(fields));
-  return list(section(Object.fromEntries(Object.values(fields).map((spec, index) => [spelt[index], spec]))));
+  return list(section(Object.fromEntries(Object.entries(fields).map(([name, spec]) => [toSnake(name), spec]))));
 }
 
 const RULES = section<LimitRules>({ global: rulesOf(RATE_LIMIT), api: rulesOf(API_RATE_LIMIT) });

@@ -44,7 +44,7 @@ export function nodeNotes({ reasons, down_since, replaced_by }: NodeStatus): str
 }
 
 export function limitsOrigin({ source }: LimitsReport): string {
-  return source === "config" ? "This is as configured." : "An operator set this, in place of the configured limits.";
+  return source === "config" ? "As configured." : "Changed by an operator.";
 }
 
 export function limitScope({ service, request_type }: Omit<ScopedLimit, "scope">): string {

@@ -10,7 +10,9 @@ const UNHEALTHY_EXIT_CODE = 2;
 
 export function addInspectCommands(program: Command): void {
   controlCommand(program, "status", "services, their nodes and their functions", "status --url 10.0.0.5:4001").action(
-    async (flags: PortFlags) => void (await new ControlClient(flags).show({ path: ["cache_status"] }, statusLines)),
+    async (flags: PortFlags) => {
+      await new ControlClient(flags).show({ path: ["cache_status"] }, statusLines);
+    },
   );
 
   controlCommand(program, "health", "what is wrong, where and why; exits 2 when unhealthy", "health --refresh")
@@ -22,11 +24,15 @@ export function addInspectCommands(program: Command): void {
     });
 
   controlCommand(program, "stats", "calls, errors and latency by function", "stats --json").action(
-    async (flags: PortFlags) => void (await new ControlClient(flags).show({ path: ["stats"] }, statsLines)),
+    async (flags: PortFlags) => {
+      await new ControlClient(flags).show({ path: ["stats"] }, statsLines);
+    },
   );
 
   controlCommand(program, "failed", "configs that were rejected, and why", "failed").action(
-    async (flags: PortFlags) => void (await new ControlClient(flags).show({ path: ["failed_configs"] }, failedLines)),
+    async (flags: PortFlags) => {
+      await new ControlClient(flags).show({ path: ["failed_configs"] }, failedLines);
+    },
   );
 
   const explains = "the stages, limits and nodes that a call would meet";

@@ -69,16 +69,18 @@ function addRuleCommands(limits: Command): void {
   );
 
   controlCommand(limits, "restore", "go back to the configured limits", "limits restore").action(
-    async (flags: PortFlags) => void (await new ControlClient(flags).show({ method: "DELETE", path }, limitLines)),
+    async (flags: PortFlags) => {
+      await new ControlClient(flags).show({ method: "DELETE", path }, limitLines);
+    },
   );
 }
 
 export function addLimitCommands(program: Command): void {
   const limits = command(program, "limits", "read and change rate limits", "limits", "limits usage user_id 42");
   const show = limits.command("show", { isDefault: true }).description("the limits that hold now (the default)");
-  withControlFlags(withExamples(show, "limits show")).action(
-    async (flags: PortFlags) => void (await new ControlClient(flags).show({ path }, limitLines)),
-  );
+  withControlFlags(withExamples(show, "limits show")).action(async (flags: PortFlags) => {
+    await new ControlClient(flags).show({ path }, limitLines);
+  });
   addRuleCommands(limits);
 
   const callers = {

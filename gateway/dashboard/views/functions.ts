@@ -53,13 +53,12 @@ function functionTable(rows: readonly Row[], poll: () => void): HTMLElement {
       h("b", {}, row.request_type),
       row.version && muted(`@${row.version}`),
       functionNotes(row).map(note),
+      row.counts?.errors ? h("small", { class: "fault" }, codeCounts(row.counts.errors_by_code)) : null,
     ],
     Type: (row) => muted(row.response_type),
     "Who may call": accessBadge,
     "Calls>": whenCalled(({ calls }) => figure(calls)),
-    "Errors>": whenCalled(({ errors, errors_by_code }) =>
-      h("span", { class: errors > 0 && "fault", title: codeCounts(errors_by_code) }, figure(errors)),
-    ),
+    "Errors>": whenCalled(({ errors }) => h("span", { class: errors > 0 && "fault" }, figure(errors))),
     "Mean>": whenCalled(({ avg_us }) => duration(avg_us / 1000)),
     "p99>": whenCalled(({ p99_us }) => duration(p99_us / 1000)),
     "Actions>"(row) {

@@ -27,7 +27,7 @@ export function nodeTable(
       "Round trip>": whileLinked(({ round_trip_ms }) => duration(round_trip_ms ?? 0)),
       "Recent calls>": whileLinked(({ attempts }) => figure(attempts)),
       "Errors>": whileLinked(({ error_rate }) => percent(error_rate)),
-      "Notes*": (node) => muted(nodeNotes(node)),
+      "Notes*": (node) => node.reasons.length > 0 && muted(nodeNotes(node)),
     },
   );
 }

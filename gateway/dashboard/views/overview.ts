@@ -14,7 +14,7 @@ const MAX_EXCEPTIONS = 10;
 const SERIES: Series[] = [
   { title: "Calls per second", color: "calls", read: (point) => point.calls_per_second, format: figure },
   { title: "Errors per second", color: "errors", read: (point) => point.errors_per_second, format: figure },
-  { title: "Mean latency", color: "latency", read: (point) => point.avg_us, format: (us) => duration(us / 1000) },
+  { title: "Mean latency", color: "latency", read: ({ avg_us: us }) => us && us / 1000, format: duration },
 ];
 
 function summary(health: HealthReport, latest: HistoryPoint | undefined): HTMLElement {

@@ -47,7 +47,7 @@ function pullsCard(pulls: readonly PullStatus[], poll: () => void): HTMLElement 
 }
 
 export const servicesView: ViewMaker = (_, poll) => {
-  const element = h("div", { class: "stack" });
+  const element = h("div", { class: "stack services" });
   return {
     element,
     async refresh() {
