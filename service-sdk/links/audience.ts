@@ -8,8 +8,8 @@ export interface Route {
   readonly open: boolean;
   /** Gateways of one cluster pass messages on to each other. */
   readonly clusterId: string;
-  /** Its gateway is shutting down. */
-  readonly leaving: boolean;
+  /** Its gateway is shutting down, or has missed a heartbeat. */
+  readonly failing: boolean;
   readonly maxResultBytes: number;
   sendLine(line: string): void;
 }
@@ -45,7 +45,7 @@ export class Audience {
     const chosen = new Map<string, Route>();
     for (const route of this.routes) {
       const rival = chosen.get(route.clusterId);
-      if (!rival || (rival.leaving && !route.leaving)) chosen.set(route.clusterId, route);
+      if (!rival || (rival.failing && !route.failing)) chosen.set(route.clusterId, route);
     }
     return [...chosen.values()];
   }

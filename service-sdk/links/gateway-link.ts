@@ -21,7 +21,6 @@ export class GatewayLink implements Route {
   readonly closed: Promise<string>;
   gatewayId = "";
   clusterId = "";
-  leaving = false;
   /** Whether this node has sent its config here, so that a change must follow. */
   declared = false;
   readonly #shared: Shared;
@@ -29,6 +28,7 @@ export class GatewayLink implements Route {
   readonly #link: Link<GatewayMessage, NodeMessage>;
   readonly #awaitingVerdict: ((verdict: Verdict) => void)[] = [];
   #dispatcher: Dispatcher | undefined;
+  #leaving = false;
 
   constructor(wire: Wire, address: string, shared: Shared, watcher: LinkWatcher) {
     this.address = address;
@@ -48,6 +48,10 @@ export class GatewayLink implements Route {
 
   get open(): boolean {
     return this.#link.open;
+  }
+
+  get failing(): boolean {
+    return this.#leaving || this.#link.heartbeat.missed;
   }
 
   /** Resolves when the wire beneath has closed too. */
@@ -131,7 +135,7 @@ export class GatewayLink implements Route {
         this.clusterId = body.id;
         return this.#watcher.cluster?.(body);
       case "drain":
-        this.leaving = true;
+        this.#leaving = true;
         return;
       case "warning":
         return log.warn({ gateway: this.address }, "The gateway warns: %s", body);
@@ -154,7 +158,7 @@ export class GatewayLink implements Route {
   #lost(reason: string): void {
     const { audience, host, workload } = this.#shared;
     if (audience.routes.delete(this) && workload.accepting) {
-      host.log[this.leaving ? "info" : "warn"]({ gateway: this.address, reason }, "Lost the link to a gateway");
+      host.log[this.#leaving ? "info" : "warn"]({ gateway: this.address, reason }, "Lost the link to a gateway");
     }
     this.#dispatcher?.linkLost();
     for (const resolve of this.#awaitingVerdict.splice(0)) resolve({ status: "unreachable", reason });

@@ -7,7 +7,7 @@ import { startService } from "../support/gateway.js";
 import { noRedis } from "../support/redis.js";
 import { startTcpProxy } from "../support/tcp-proxy.js";
 import { times } from "../support/times.js";
-import { enterRoom, ROOMS, signIn, spawnCluster, untilLinked, type GatewayProcess } from "./cluster.js";
+import { enterRoom, ROOMS, signIn, spawnCluster, untilLinked, untilRedis, type GatewayProcess } from "./cluster.js";
 
 describe.skipIf(noRedis)("three gateway processes", { timeout: 120_000 }, () => {
   test("and their nodes are replaced one by one under load, and a client with resend sees no failure", async () => {
@@ -97,5 +97,28 @@ describe.skipIf(noRedis)("three gateway processes", { timeout: 120_000 }, () => 
     expect(await chargeOn(gateways[2])).toMatchObject({ code: "outcome_unknown" });
     expect(runs).toBe(1);
     await expect.poll((await enterRoom(gateways[2], "cy")).online).toEqual(["bob", "cy"]);
+  });
+
+  test("do without one that is frozen, and take it back when it thaws", async () => {
+    const { gateways } = await spawnCluster();
+    const [frozen, other] = gateways;
+    const service = await startService(frozen, { channels: ROOMS });
+    await untilLinked(gateways);
+    const [ann, bob] = [await enterRoom(frozen, "ann"), await enterRoom(other, "bob")];
+    await expect.poll(bob.online).toEqual(["ann", "bob"]);
+    const onlineAtNews: string[][] = [];
+    bob.channel.on("news", () => void onlineAtNews.push(bob.online()));
+
+    frozen.process.child.kill("SIGSTOP");
+    await expect.poll(() => (service.broadcast("room:1", "news"), onlineAtNews[0])).toBeDefined();
+    // The node turned to another gateway long before the frozen one counted as dead.
+    expect(onlineAtNews[0]).toEqual(["ann", "bob"]);
+    await expect.poll(bob.online).toEqual(["bob"]);
+    await enterRoom(other, "cy");
+
+    frozen.process.child.kill("SIGCONT");
+    await expect.poll(() => [ann.online(), bob.online()]).toEqual(times(2, () => ["ann", "bob", "cy"]));
+    await untilLinked(gateways);
+    await untilRedis("up", gateways);
   });
 });
