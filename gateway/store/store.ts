@@ -105,7 +105,7 @@ export interface Grant {
 
 export type Claim =
   | Grant
-  /** `outcome` never rejects. It is `outcome_unknown` when the gateway that held the grant has died. */
+  /** `outcome` never rejects: it is `outcome_unknown` if the grant's gateway has died, and `unavailable` in an outage. */
   | { readonly kind: "repeat"; readonly outcome: Promise<Outcome> }
   | { readonly kind: "conflict" }
   | { readonly kind: "full" };

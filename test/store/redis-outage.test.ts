@@ -165,12 +165,12 @@ describe.skipIf(noRedis)("a store", () => {
     await expect.poll(async () => (await near.dedupe.claim("k", "args", TTL)).kind).toBe("granted");
   });
 
-  test("tells a waiting repeat that the outcome is unknown when Redis goes", async () => {
+  test("tells a waiting repeat to ask again when Redis goes", async () => {
     const { redis, near, far } = await startNearAndFar();
     await granted(near.dedupe.claim("k", "args", TTL));
     const { outcome } = await repeated(far.dedupe.claim("k", "args", TTL));
     redis.freeze();
-    expect(await outcome).toEqual(failures.outcomeUnknown);
+    expect(await outcome).toEqual(failures.unavailable);
   });
 
   test("renews a running call's record, and leaves no repeat waiting for an outcome that Redis lost", async () => {
@@ -186,14 +186,22 @@ describe.skipIf(noRedis)("a store", () => {
     expect(await outcome).toEqual(failures.outcomeUnknown);
   });
 
-  test("does not blame Redis for a stall of its own", async () => {
+  test("does not blame Redis for a stall of its own, after a command's write or before it", async () => {
     const { url } = await startRedis();
     const store = await joinCluster(url, { rateLimits: { failOpen: false } });
-    const counted = store.counter("global", WINDOW).consume("ann");
+    const counter = store.counter("global", WINDOW);
+    const stall = (ms: number) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
+    const written = counter.consume("ann");
     await new Promise(setImmediate);
-    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2500);
-    expect(await counted).toBe(0);
-    expect(store.cluster.redis).toBe("up");
+    stall(2500);
+    expect(await written).toBe(0);
+
+    // Commands are encoded between setting their deadline and writing them.
+    const stalls = [300];
+    const slowToEncode = { toString: () => (stall(stalls.pop() ?? 0), "n1") } as string;
+    const [unwritten] = [counter.consume("ann"), store.sticky.assign("ann", [slowToEncode], "n1")];
+    expect(await unwritten).toBe(0);
+    expect(await counter.read("ann")).toMatchObject({ count: 2 });
   });
 
   test("writes its presence and its running calls again when Redis is emptied", async () => {

@@ -3,7 +3,7 @@ import { messageOf } from "../../../protocol/errors.js";
 import { Signal } from "../signal.js";
 import { StoreUnavailable } from "../store.js";
 import { Pending } from "./pending.js";
-import type { Argument, Script } from "./script.js";
+import { isLate, type Argument, type Script } from "./script.js";
 
 const PROBE_INTERVAL_MS = 1000;
 /** A socket that is open and of no use for this long is given up for a new one. */
@@ -14,6 +14,8 @@ export interface ConnectionOptions {
   readonly patienceMs: number;
   /** Hears of each failure that makes the connection go down, and of each command that Redis refuses. */
   readonly onFault: (cause: string) => void;
+  /** No command depends on the order of those under way, so one that came late may be sent once more. */
+  readonly unordered?: boolean;
   /** Makes this a subscriber's connection. */
   readonly onMessage?: (channel: string, message: string) => void;
 }
@@ -104,7 +106,13 @@ export class Connection {
 
   #send<Reply>(client: Redis, send: Send<Reply>, resolve: (reply: Reply) => void, reject: (error: Error) => void) {
     const entry = this.#pending.add(reject);
-    send(client, Math.ceil(performance.now() + this.#clockOffset + this.#options.patienceMs)).then(
+    const attempt = () => send(client, Math.ceil(performance.now() + this.#clockOffset + this.#options.patienceMs));
+    // A command that is late while we still wait was held up by a stall of our own, and it has done nothing.
+    const again = (error: unknown) => {
+      if (isLate(messageOf(error)) && this.#pending.has(entry)) return attempt();
+      throw error;
+    };
+    (this.#options.unordered ? attempt().catch(again) : attempt()).then(
       (reply) => this.#pending.delete(entry) && resolve(reply),
       (error: unknown) => this.#pending.delete(entry) && reject(this.#refused(messageOf(error), client)),
     );
@@ -113,7 +121,7 @@ export class Connection {
   /** The library's error is not passed on: it holds the command's arguments. */
   #refused(cause: string, client: Redis): StoreUnavailable {
     if (client.status !== "ready") this.#goDown("the connection was closed");
-    else if (cause.startsWith("LATE")) this.#suspend(cause);
+    else if (isLate(cause)) this.#suspend(cause);
     else if (cause.includes("READONLY")) this.#drop("the server is a replica");
     else this.#options.onFault(cause);
     return this.up ? new StoreUnavailable(`Redis refused a command: ${cause}`) : this.#outage;

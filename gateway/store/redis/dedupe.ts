@@ -102,7 +102,8 @@ export class RedisDedupe implements DedupeTable {
     const poll =
       this.#polls.get(run.id) ??
       this.#poll(run)
-        .catch(() => failures.outcomeUnknown)
+        // As for a repeat that comes during the outage: the caller may ask again, and then learns the outcome.
+        .catch(() => failures.unavailable)
         .finally(() => this.#polls.delete(run.id));
     this.#polls.set(run.id, poll);
     return poll;

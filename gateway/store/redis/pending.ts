@@ -28,6 +28,10 @@ export class Pending {
     return entry;
   }
 
+  has(entry: Entry): boolean {
+    return this.#entries.has(entry);
+  }
+
   /** Returns whether it was still awaited. */
   delete(entry: Entry): boolean {
     return this.#entries.delete(entry);

@@ -14,6 +14,10 @@ export function unlessLate(deadline: string): string {
     if now > tonumber(${deadline}) then return redis.error_reply("LATE a command reached Redis too late") end`;
 }
 
+export function isLate(refusal: string): boolean {
+  return refusal.startsWith("LATE");
+}
+
 /** A Lua script. It can read Redis's clock, in ms, as `now`. */
 export class Script<Reply> {
   readonly #name: string;

@@ -45,7 +45,7 @@ export class Session {
         onFault("a message could not be read: does another application use this keyPrefix?");
       }
     };
-    this.calls = new Connection({ patienceMs: CALL_PATIENCE_MS, onFault });
+    this.calls = new Connection({ patienceMs: CALL_PATIENCE_MS, onFault, unordered: true });
     this.background = new Connection({ patienceMs: BACKGROUND_PATIENCE_MS, onFault });
     this.subscriber = new Connection({ patienceMs: BACKGROUND_PATIENCE_MS, onFault, onMessage });
     this.operator = new Connection({ patienceMs: OPERATOR_PATIENCE_MS, onFault });
