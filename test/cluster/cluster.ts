@@ -26,6 +26,7 @@ export async function readiness({ controlUrl }: Addresses): Promise<number> {
 
 export async function untilReady<Gateway extends Addresses>(gateway: Gateway): Promise<Gateway> {
   await expect.poll(() => readiness(gateway)).toBe(200);
+  await untilRedis("up", [gateway]);
   return gateway;
 }
 

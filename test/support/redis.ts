@@ -1,7 +1,7 @@
 import { spawn, spawnSync, type ChildProcess } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { constants, setPriority, tmpdir } from "node:os";
 import { join } from "node:path";
 import { Redis } from "ioredis";
 import { onTestFinished, vi } from "vitest";
@@ -12,6 +12,15 @@ const PATIENCE = { timeout: 25_000, interval: 50 };
 /** For `describe.skipIf`. Under CI nothing is skipped, so a missing server fails its tests. */
 export const noRedis = process.env.CI !== "true" && spawnSync("redis-server", ["--version"]).status !== 0;
 if (noRedis) console.warn("redis-server is not installed: the tests that need it are skipped");
+
+/** On a busy machine, Redis could wait for a core for so long that gateways take it for down. */
+function favour(pid: number): void {
+  try {
+    setPriority(pid, constants.priority.PRIORITY_ABOVE_NORMAL);
+  } catch {
+    // Only a privileged user may.
+  }
+}
 
 /** A `redis-server` of this test's own, which keeps nothing on disk. */
 export class RedisServer {
@@ -38,6 +47,7 @@ export class RedisServer {
     writeFileSync(file, [`port ${this.port}`, "bind 127.0.0.1", ...storage, ...this.config, ""].join("\n"));
     const child = spawn("redis-server", isSentinel ? [file, "--sentinel"] : [file], { cwd: this.#dir });
     this.#process = child;
+    if (child.pid !== undefined) favour(child.pid);
     await new Promise<void>((resolve, reject) => {
       let output = "";
       child.stdout.on("data", (chunk: Buffer) => {
