@@ -4,6 +4,8 @@ const LF = 0x0a;
 const CR = 0x0d;
 const OPENS_JSON = new Set(Buffer.from("[{"));
 const BASE64 = /^[A-Za-z0-9+/]*={0,2}$/;
+/** A frame that comes a byte at a time would otherwise cost a hundred bytes of heap for each. */
+const MAX_PARTS = 1024;
 
 /** A text frame, a binary one, or what is wrong. Nothing follows a fault. */
 export type PollFrame = string | Buffer | { fault: "malformed" | "tooLarge" };
@@ -24,11 +26,12 @@ async function* split(body: AsyncIterable<Buffer>, byLine: boolean, maxLength: n
   let length = 0;
   for await (let chunk of body) {
     for (let end; byLine && (end = chunk.indexOf(LF)) >= 0; chunk = chunk.subarray(end + 1)) {
+      if (length + end > maxLength) return void (yield null);
       if (length + end > 0) yield Buffer.concat([...parts, chunk.subarray(0, end)]);
       parts = [];
       length = 0;
     }
-    parts.push(chunk);
+    if (parts.push(chunk) > MAX_PARTS) parts = [Buffer.concat(parts)];
     if ((length += chunk.length) > maxLength) break;
   }
   yield length > maxLength ? null : Buffer.concat(parts);
