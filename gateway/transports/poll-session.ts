@@ -1,8 +1,10 @@
 import { randomBytes } from "node:crypto";
 import type { Response } from "express";
+import { members } from "../../protocol/json.js";
 import type { Hub } from "../channels/hub.js";
 import { Socket, type Client } from "../channels/socket.js";
 import type { SharedFrame, Transport } from "../channels/transport.js";
+import { PollQueue } from "./poll-queue.js";
 
 /** Marks a token as a session's, since it shares the name `token` with the user's. */
 export const POLL_TOKEN_PREFIX = "phxpoll.";
@@ -24,8 +26,7 @@ export class PollSession implements Transport {
   /** Includes what a GET has taken, until its response has left. */
   buffered = 0;
   readonly #onEnd: (session: PollSession) => void;
-  #messages: string[] = [];
-  #queuedBytes = 0;
+  #queue = new PollQueue();
   #waiting: Response | undefined;
   #timer: NodeJS.Timeout | undefined;
   #flushDue = false;
@@ -57,10 +58,7 @@ export class PollSession implements Transport {
   }
 
   send(data: string | Buffer): void {
-    const bytes = Buffer.byteLength(data);
-    this.#messages.push(data.toString());
-    this.#queuedBytes += bytes;
-    this.buffered += bytes;
+    this.buffered += this.#queue.add(data.toString());
     if (this.#flushDue) return;
     this.#flushDue = true;
     setImmediate(() => this.#flush());
@@ -85,7 +83,7 @@ export class PollSession implements Transport {
   /** What is waiting is kept for one more GET. */
   close(): void {
     this.setReading(true);
-    if (this.#messages.length === 0) return this.end();
+    if (this.#queue.bytes === 0) return this.end();
     if (this.#waiting) this.#answer();
     else this.#endIn(LAST_CALL_MS);
   }
@@ -101,22 +99,21 @@ export class PollSession implements Transport {
 
   #flush(): void {
     this.#flushDue = false;
-    if (this.#messages.length > 0) this.#answer();
+    if (this.#queue.bytes > 0) this.#answer();
     this.socket.bufferChanged();
   }
 
   #answer(): void {
     const response = this.#waiting;
     if (!response) return;
-    const bytes = this.#queuedBytes;
+    const { bytes } = this.#queue;
     response.once("close", () => {
       this.buffered -= bytes;
       this.socket.bufferChanged();
     });
     this.#waiting = undefined;
-    response.json({ status: this.#messages.length > 0 ? 200 : 204, token: this.token, messages: this.#messages });
-    this.#messages = [];
-    this.#queuedBytes = 0;
+    response.type("json").send(this.#queue.toBody(members({ status: bytes > 0 ? 200 : 204, token: this.token })));
+    this.#queue = new PollQueue();
     if (this.socket.open) this.#endIn(BETWEEN_POLLS_MS);
     else this.end();
   }
