@@ -20,14 +20,14 @@ function toFrame(bytes: Buffer, isLine: boolean, maxBytes: number): PollFrame {
   return isUtf8(bytes) ? bytes.toString() : { fault: "malformed" };
 }
 
-/** Ends with null at a piece that grows past `maxLength`. */
+/** Gives null for a piece that grows past `maxLength`. Its reader stops there. */
 async function* split(body: AsyncIterable<Buffer>, byLine: boolean, maxLength: number): AsyncGenerator<Buffer | null> {
   let parts: Buffer[] = [];
   let length = 0;
   for await (let chunk of body) {
     for (let end; byLine && (end = chunk.indexOf(LF)) >= 0; chunk = chunk.subarray(end + 1)) {
-      if (length + end > maxLength) return void (yield null);
-      if (length + end > 0) yield Buffer.concat([...parts, chunk.subarray(0, end)]);
+      if (length + end > maxLength) yield null;
+      else if (length + end > 0) yield Buffer.concat([...parts, chunk.subarray(0, end)]);
       parts = [];
       length = 0;
     }
