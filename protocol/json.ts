@@ -34,6 +34,11 @@ export function detach(text: JsonText): JsonText {
   return Buffer.from(text).toString();
 }
 
+/** The memory that a kept text takes, at most: one wide character makes all of them two bytes. */
+export function heapBytes(text: string): number {
+  return Buffer.byteLength(text) === text.length ? text.length : 2 * text.length;
+}
+
 /** Whether a text is over `limit` in UTF-8. Most texts are too short to need measuring. */
 export function exceedsBytes(text: string, limit: number): boolean {
   return text.length * 3 > limit && Buffer.byteLength(text) > limit;

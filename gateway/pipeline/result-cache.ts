@@ -1,7 +1,7 @@
 import { LRUCache } from "lru-cache";
 import { digest } from "../../protocol/digest.js";
 import { argsResolver } from "../../protocol/fun-config.js";
-import { canonicalJson, detach, type JsonObject, type JsonText } from "../../protocol/json.js";
+import { canonicalJson, detach, heapBytes, type JsonObject, type JsonText } from "../../protocol/json.js";
 import type { FunctionEntry } from "../registry/entries.js";
 import type { Registry } from "../registry/registry.js";
 import type { Bus } from "../store/store.js";
@@ -40,7 +40,7 @@ export class ResultCache {
     this.#bus = bus;
     this.#results = new LRUCache({
       maxSize: Math.max(Math.floor(maxBytes), 1),
-      sizeCalculation: ({ result }) => ENTRY_OVERHEAD_BYTES + Buffer.byteLength(result),
+      sizeCalculation: ({ result }) => ENTRY_OVERHEAD_BYTES + heapBytes(result),
       ttlResolution: 0,
       dispose: ({ tag }, key) => this.#untag({ tag, key }),
     });

@@ -1,5 +1,5 @@
 import { failures } from "../../../protocol/errors.js";
-import { detach } from "../../../protocol/json.js";
+import { detach, heapBytes } from "../../../protocol/json.js";
 import { isFailure, type Outcome } from "../../../protocol/response.js";
 import { timerDelay } from "../../../protocol/timing.js";
 import type { Claim, DedupeTable, Grant } from "../store.js";
@@ -59,7 +59,7 @@ export class MemoryDedupe implements DedupeTable {
   }
 
   #keep(key: string, record: DedupeRecord, outcome: Outcome, ttlMs: number): void {
-    const bytes = Buffer.byteLength(isFailure(outcome) ? JSON.stringify(outcome) : outcome);
+    const bytes = heapBytes(isFailure(outcome) ? JSON.stringify(outcome) : outcome);
     // A result's size is unknown when its call is let in, so calls under way can overfill the table. Far past the
     // limit, a large result is dropped; its record stays, so the call still runs only once.
     if (this.#bytes > 2 * this.#maxBytes && bytes > RECORD_OVERHEAD_BYTES) {
