@@ -1,5 +1,6 @@
 import { fn } from "phxgate/service";
 import { describe, expect, test } from "vitest";
+import { launchBrowser, noChromium, openPage } from "../support/browser.js";
 import { startService } from "../support/gateway.js";
 import { CLI, runNode } from "../support/processes.js";
 import { noRedis } from "../support/redis.js";
@@ -34,6 +35,16 @@ describe.skipIf(noRedis)("an operator of a cluster", () => {
       redis: "down",
       reasons: expect.arrayContaining(["Redis cannot be reached"]),
     });
+  });
+
+  test.skipIf(noChromium)("sees them on the dashboard", { timeout: 90_000 }, async () => {
+    const { redis, gateways } = await startCluster();
+    const { page } = await openPage(await launchBrowser(), gateways[0].controlUrl);
+    const text = () => page.locator("body").innerText();
+    for (const shown of ["Redis is up", ...gateways.map(({ controlUrl }) => controlUrl)])
+      await expect.poll(text).toContain(shown);
+    await redis.kill();
+    await expect.poll(text).toContain("Redis is down");
   });
 
   test("changes a limit and resets a caller on one gateway, for all", async () => {

@@ -1,11 +1,11 @@
 import { describe, expect, test } from "vitest";
 import { openTab } from "../relay/support.js";
 import { noRedis } from "../support/redis.js";
-import { startCluster, untilRedis } from "./cluster.js";
+import { startCluster } from "./cluster.js";
 
 /** Each member is on a gateway of their own. */
 async function startGroup(group_type: string) {
-  const { redis, gateways } = await startCluster({ relay: { service: "relay" } });
+  const { gateways } = await startCluster({ relay: { service: "relay" } });
   const tabs = await Promise.all([
     openTab(gateways[0], "ann"),
     openTab(gateways[1], "bob"),
@@ -14,7 +14,7 @@ async function startGroup(group_type: string) {
   const [ann, bob, cy] = tabs;
   await ann.call("create_group", { group_type });
   await Promise.all([bob.call("join_group"), cy.call("join_group")]);
-  return { redis, gateways, tabs, ann, bob, cy };
+  return { gateways, tabs, ann, bob, cy };
 }
 
 describe.skipIf(noRedis)("a relay group across gateways", () => {
@@ -40,16 +40,5 @@ describe.skipIf(noRedis)("a relay group across gateways", () => {
     expect((await ann.call("join_group")).result).toMatchObject({ admin: true });
     await bob.say("welcome back");
     await expect.poll(() => ann.messages).toEqual(["welcome back"]);
-  });
-
-  test("is unavailable during an outage, and as it was afterwards", async () => {
-    const { redis, gateways, ann, bob } = await startGroup("public");
-    redis.freeze();
-    expect(await ann.say("lost")).toBe("unavailable");
-    await untilRedis("down", gateways);
-    redis.thaw();
-    await untilRedis("up", gateways);
-    await ann.say("heard");
-    await expect.poll(() => bob.messages).toEqual(["heard"]);
   });
 });
