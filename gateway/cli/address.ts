@@ -12,7 +12,8 @@ const CAUSES: Partial<Record<string, string>> = {
   ECONNRESET: "the connection was cut",
   ENOTFOUND: "there is no such host",
   ETIMEDOUT: "it does not answer",
-  EPROTO: "it does not speak TLS",
+  EPROTO: "the TLS handshake failed",
+  ERR_SSL_TLSV13_ALERT_CERTIFICATE_REQUIRED: "it wants a client certificate, so give --cert and --key",
 };
 
 /** `--url` as an HTTP address with no slash at its end. */
@@ -26,6 +27,8 @@ export function baseUrl({ url: written }: PortFlags): string {
 }
 
 export function unreachable(base: string, cause: unknown): Error {
-  const why = CAUSES[(cause as NodeJS.ErrnoException).code ?? ""] ?? messageOf(cause);
+  // OpenSSL's errors have a short `reason` beside a message full of its internals.
+  const { code = "", reason } = cause as { code?: string; reason?: string };
+  const why = CAUSES[code] ?? reason ?? messageOf(cause);
   return new Error(`Cannot reach the gateway at ${base}: ${why}`, { cause });
 }

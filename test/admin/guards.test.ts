@@ -88,7 +88,7 @@ describe("a control port with tokens", () => {
 });
 
 describe("a control port without tokens", () => {
-  it.each([
+  it.each<Record<string, string>>([
     { origin: "https://elsewhere.example" },
     { origin: "http://127.0.0.1:1" },
     { origin: "null" },

@@ -6,6 +6,7 @@ import { CALM, codeOf, type HistoryReport, type StatsReport } from "../admin/con
 import { startGateway, type TestGateway } from "../support/gateway.js";
 import { scriptedNode } from "../support/scripted-node.js";
 import { atOnce, counted, crash, echo, inTurn, openShop } from "../support/shop.js";
+import { times } from "../support/times.js";
 
 const noPromtool = process.env.CI !== "true" && spawnSync("promtool", ["--version"]).status !== 0;
 if (noPromtool) console.warn("promtool is not installed: the test that needs it is skipped");
@@ -82,7 +83,10 @@ it("the history shows a burst of errors, and then quiet", async () => {
 
 it.skipIf(noPromtool)("the metrics pass promtool, with no series twice, whatever names services choose", async () => {
   const odd = 'a "b"\n\\c';
-  const gateway = await openShop({ refuse, [odd]: echo });
+  // Enough for the histogram to be written in several turns.
+  const many = times(250, (index) => `f${index}`);
+  const gateway = await openShop({ refuse, [odd]: echo, ...Object.fromEntries(many.map((name) => [name, echo])) });
+  await Promise.all(many.map((name) => gateway.client.call(name)));
   for (const code of ["ok", odd]) await gateway.client.call("refuse", { code });
   await gateway.client.call(odd, { value: 1 });
   await gateway.client.call("missing");
@@ -93,4 +97,5 @@ it.skipIf(noPromtool)("the metrics pass promtool, with no series twice, whatever
   expect([status, stdout + stderr]).toEqual([0, ""]);
   const series = metrics.match(/^phxgate_.* /gm) ?? [];
   expect(new Set(series).size).toBe(series.length);
+  expect(values(metrics, 'call_duration_seconds_count{.*request_type="f\\d+"}')).toHaveLength(250);
 });

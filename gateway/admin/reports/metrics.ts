@@ -7,7 +7,7 @@ const BOUNDS = [250, 500, 1e3, 2500, 5e3, 1e4, 25e3, 5e4, 1e5, 25e4, 5e5, 1e6, 2
 const DURATION = "call_duration_seconds";
 const HEALTHS: readonly Health[] = ["healthy", "degraded", "unhealthy", "unknown"];
 
-interface Sample {
+export interface Sample {
   value: number;
   labels?: Record<string, string | number>;
   metricName?: string;
@@ -17,10 +17,10 @@ export interface Family {
   name: string;
   help: string;
   type: "counter" | "gauge" | "histogram";
-  values: Sample[];
+  values: Iterable<Sample>;
 }
 
-const family = (type: Family["type"]) => (name: string, help: string, values: number | Sample[]) => ({
+const family = (type: Family["type"]) => (name: string, help: string, values: number | Iterable<Sample>) => ({
   name: `phxgate_${name}`,
   help,
   type,
@@ -54,6 +54,11 @@ function durationSamples(stats: FunctionStats): Sample[] {
   ];
 }
 
+/** Each function is read at one moment, so that its buckets agree, but only when its turn comes. */
+function* lazily(all: readonly FunctionStats[], read: (stats: FunctionStats) => Sample[]): Generator<Sample> {
+  for (const stats of all) yield* read(stats);
+}
+
 function callFamilies({ telemetry: { stats }, traffic, hub }: Core): Family[] {
   const { unmatched, functions } = stats;
   const all = unmatched.calls > 0 ? [unmatched, ...functions] : functions;
@@ -61,9 +66,9 @@ function callFamilies({ telemetry: { stats }, traffic, hub }: Core): Family[] {
     counter(
       "calls_total",
       "Calls that have ended. Names are empty where no function was found.",
-      all.flatMap(callSamples),
+      lazily(all, callSamples),
     ),
-    histogram(DURATION, "From a request's arrival to its final Response.", all.flatMap(durationSamples)),
+    histogram(DURATION, "From a request's arrival to its final Response.", lazily(all, durationSamples)),
     gauge("calls_under_way", "Calls, joins and channel events that have not ended.", traffic.underWay.count),
     counter("retries_total", "Attempts that repeated a call which may have run.", stats.retries),
     counter("cache_hits_total", "Calls answered from the cache.", stats.cacheHits),
