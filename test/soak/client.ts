@@ -46,6 +46,10 @@ export class Client {
     this.#joined = this.#connect();
   }
 
+  get gatewayUp(): boolean {
+    return !this.#outages.since(performance.now());
+  }
+
   /** Resolves when the call has had its final Response and its reply, or has lost its socket. */
   async call(order: Order): Promise<void> {
     const ws = await this.#joined;
@@ -93,8 +97,7 @@ export class Client {
 
   #lost(code: number): void {
     if (this.#closed) return;
-    if (!this.#outages.since(performance.now()))
-      this.#ledger.violation("A socket closed for no reason", `code ${code}`);
+    if (this.gatewayUp) this.#ledger.violation("A socket closed for no reason", `code ${code}`);
     this.#joined = this.#connect();
     for (const call of this.#pending.values()) this.#end(call, call.ending ?? "cut");
   }

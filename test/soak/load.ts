@@ -64,9 +64,11 @@ export class Load {
   async #keepCalling(own: Client, elsewhere: Client, random: Random): Promise<void> {
     while (this.#running) {
       const order = this.#nextOrder(random);
-      const repeat = order.entry.kind === "dedupe" && random.pick(["at once", "afterwards"]);
-      await Promise.all([own.call(order), repeat === "at once" && elsewhere.call(order)]);
-      if (repeat === "afterwards") await random.pick([own, elsewhere]).call(order);
+      const repeat = order.entry.kind === "dedupe" && random.pick(["alongside", "afterwards", "afterwards elsewhere"]);
+      // Were its callers to wait for a gateway that is down, the one that is up would stand idle.
+      await Promise.all([own.call(order), repeat === "alongside" && elsewhere.gatewayUp && elsewhere.call(order)]);
+      if (repeat === "afterwards") await own.call(order);
+      if (repeat === "afterwards elsewhere" && elsewhere.gatewayUp) await elsewhere.call(order);
       // Refusals come at once, and a run made of them would show little.
       if (order.entry.endings.includes("unavailable")) await sleep(100);
     }
