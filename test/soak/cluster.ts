@@ -70,6 +70,8 @@ async function placeGateway(name: string, redis: RedisServer, pulled: TcpProxy):
       control: { port: controlPort },
       redis: { url: toRedis.url, advertiseUrl: fromNodes.url },
       services: [{ name: "soak", nodes: [pulled.url] }],
+      // Results from before a node's restart stay until they are pushed out, and would look like a leak.
+      limits: { maxCacheBytes: 200_000 },
       // Never reached. It sends each of these calls to Redis.
       rateLimits: {
         api: [{ service: "soak", requestType: "retry", key: "user_id", maxRequests: 1e6, windowMs: 1000 }],

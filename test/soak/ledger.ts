@@ -7,6 +7,8 @@ const EXAMPLES_KEPT = 3;
 
 /** What may come of a fault. `cut` stands for a socket that closed under its call. */
 const FAULT_CODES = ["unavailable", "overloaded", "timeout", "outcome_unknown", "interrupted", "cut"];
+/** Some `retry` calls fail once on purpose. That is their answer when their gateway has no node to try next. */
+const FIRST_ATTEMPT_CODES = ["busy", "internal"];
 const NOT_RUN_CODES = ["unavailable", "overloaded"];
 
 /** One request id. Only that of a `dedupe` call is sent more than once. */
@@ -47,8 +49,9 @@ export class Ledger {
     this.calls++;
     entry.endings.push(ending);
     if (ending === "ok" || (ending === "cancelled" && entry.kind === "cancelled")) return;
+    const explained = entry.kind === "retry" ? [...FAULT_CODES, ...FIRST_ATTEMPT_CODES] : FAULT_CODES;
     if (entry.kind === "retry" && gatewayUp) this.#blame("A retry call failed while its gateway was up", entry);
-    else if (!FAULT_CODES.includes(ending)) this.#blame("A call failed in a way that no fault explains", entry);
+    else if (!explained.includes(ending)) this.#blame("A call failed in a way that no fault explains", entry);
   }
 
   /** Takes the id of each run, as the nodes recorded them. */
