@@ -10,6 +10,7 @@ interface Broker {
   createService(schema: object): unknown;
   start(): Promise<void>;
   waitForServices(name: string): Promise<void>;
+  call(action: string): Promise<unknown>;
 }
 
 /** The transporter has no option for either: it binds every interface, and peers dial the host's name. */
@@ -46,6 +47,7 @@ async function gateway(setup: Setup): Promise<void> {
       this.server = server;
     },
   });
+  node.createService({ name: "gateway", actions: { hasService: () => node.waitForServices("bench") } });
   await node.start();
   await once(server.listen({ port: setup.ports[0] }), "listening");
 }
@@ -55,7 +57,8 @@ async function service(setup: Setup): Promise<void> {
   const echo = { params: { text: "string" }, handler: (ctx: { params: { text: string } }) => ctx.params.text };
   node.createService({ name: "bench", actions: { echo } });
   await node.start();
-  await node.waitForServices("io");
+  await node.waitForServices("gateway");
+  await node.call("gateway.hasService");
 }
 
 await serve({ gateway, service });
