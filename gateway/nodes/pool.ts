@@ -1,5 +1,6 @@
 import type { ChooseNodeMode } from "../../protocol/fun-config.js";
 import { Breakers } from "./breakers.js";
+import { Convoy } from "./convoy.js";
 import type { ServiceNode } from "./node.js";
 import { highestScoring } from "./rendezvous.js";
 
@@ -8,6 +9,7 @@ type Nodes = readonly ServiceNode[];
 /** The live nodes that declare one version of one function, or one channel. It outlives changes to their config. */
 export class Pool {
   readonly breakers = new Breakers();
+  readonly convoy = new Convoy();
   readonly #random: () => number;
   #nodes: Nodes = [];
   #turn = 0;
@@ -23,11 +25,12 @@ export class Pool {
   set nodes(nodes: Nodes) {
     this.#nodes = nodes;
     this.breakers.keepOnly(nodes);
+    this.convoy.disband();
   }
 
   /** Picks first and looks at fitness after: while all is well, the cost does not grow with the number of nodes. */
   choose(mode: ChooseNodeMode, key: string | undefined): ServiceNode | undefined {
-    const node = this.pick(this.#nodes, mode, key);
+    const node = mode === "random" ? this.#anyNode() : this.pick(this.#nodes, mode, key);
     return !node || this.#isFit(node) ? node : this.pick(this.candidates(), mode, key);
   }
 
@@ -53,6 +56,14 @@ export class Pool {
     // The better of two spreads load nearly as well as the best of all, and gateways do not all rush the same node.
     const rival = among[(index + 1 + this.#below(among.length - 1)) % among.length];
     return node && rival && rival.load < node.load ? rival : node;
+  }
+
+  #anyNode(): ServiceNode | undefined {
+    if (this.#nodes.length === 1) return this.#nodes[0];
+    const joined = this.convoy.join();
+    const node = joined ?? this.#nodes[this.#below(this.#nodes.length)];
+    if (node && !joined) this.convoy.lead(node);
+    return node;
   }
 
   #nextInTurn(among: Nodes): ServiceNode | undefined {

@@ -77,6 +77,7 @@ export class Run implements Attempt {
   succeeded(result: JsonText): void {
     const node = this.#leaveNode(undefined);
     if (node) this.#judge(node, true);
+    this.#route.pool.convoy.answered();
     this.#finish(result, true);
   }
 

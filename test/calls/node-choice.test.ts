@@ -36,6 +36,20 @@ describe("chooseNodeMode", () => {
     expect(places.slice(3)).not.toEqual(places.slice(0, -3));
   });
 
+  it("random sends the calls of one turn together, but only while answers come by the thousand", async () => {
+    const { gateway } = (await fleet(["a", "b", "c"], {})).gateway;
+    const advance = stopClock();
+    const burst = async (count: number) =>
+      distinct(await atOnce(count, (id) => gateway.execute({ request_type: "where", request_id: id }).then(outcome)));
+
+    expect(await burst(60)).toEqual(["a", "b", "c"]);
+    await burst(2000);
+    expect(await burst(60)).toHaveLength(1);
+    expect(await burst(3000)).toEqual(["a", "b", "c"]);
+    advance(1000);
+    expect(await burst(60)).toEqual(["a", "b", "c"]);
+  });
+
   it("round_robin takes the nodes in turn", async () => {
     const places = await placesOfKeys((await fleet(["a", "b", "c"], { chooseNodeMode: "round_robin" })).client);
     expect(distinct(places)).toEqual(["a", "b", "c"]);
