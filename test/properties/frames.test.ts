@@ -18,7 +18,9 @@ describe.each([
   { name: "V2", serializer: V2, write: (f: Frame) => json([f.joinRef, f.ref, f.topic, f.event, f.payload]) },
 ])("$name text frames", ({ serializer, write }) => {
   test("are read as a client wrote them", () => {
-    const property = fc.property(frames, (frame) => expect(serializer.decode(write(frame))).toEqual(frame));
+    const property = fc.property(frames, (frame) => {
+      expect(serializer.decode(write(frame))).toEqual(frame);
+    });
     fc.assert(property, SEEDED);
   });
 
@@ -60,7 +62,9 @@ describe("binary frames", () => {
     Buffer.from(stock.binaryEncode({ ...rest, join_ref: joinRef, payload: bufferOf(payload) }));
 
   test("are read as phoenix.js wrote them", () => {
-    const property = fc.property(pushes, (push) => expect(decodeBinary(asSent(push))).toEqual(push));
+    const property = fc.property(pushes, (push) => {
+      expect(decodeBinary(asSent(push))).toEqual(push);
+    });
     fc.assert(property, SEEDED);
   });
 

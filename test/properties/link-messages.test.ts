@@ -59,7 +59,8 @@ describe.each([
       try {
         read = decode(line);
       } catch (error) {
-        return expect((error as Error).message).toMatch(refusal);
+        expect((error as Error).message).toMatch(refusal);
+        return;
       }
       expect(read).toEqual(parsed(line));
       expect(read).toEqual([expect.any(String), expect.toSatisfy(Number.isSafeInteger), expect.anything()]);
