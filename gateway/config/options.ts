@@ -47,7 +47,7 @@ export interface JwtOptions {
   /** Set exactly one of `secret`, `publicKey` and `jwksUrl`. */
   secret?: string;
   /** PEM text, or the path of a PEM file. */
-  publicKey?: string;
+  publicKey?: string | Buffer;
   jwksUrl?: string;
   issuer?: string | readonly string[];
   audience?: string | readonly string[];
@@ -60,7 +60,7 @@ export interface JwtOptions {
 export interface PhoenixTokenOptions {
   secretKeyBase: string;
   salt: string;
-  /** By default, the age that the token itself names. */
+  /** By default, the age that the token itself names. `Infinity` lets every token last. */
   maxAgeSeconds?: number;
 }
 

@@ -11,7 +11,7 @@ export const ALGORITHMS: ReadonlyMap<string | undefined, readonly string[]> = ne
 ]);
 
 /** Reads `auth.jwt.publicKey`, a key or a certificate. Throws when no token could be verified with it. */
-export function loadPublicKey(pemOrPath: string): { key: KeyObject; algorithms: readonly string[] } {
+export function loadPublicKey(pemOrPath: string | Buffer): { key: KeyObject; algorithms: readonly string[] } {
   const key = createPublicKey(loadTls({ key: pemOrPath }).key ?? "");
   const { namedCurve, modulusLength = Infinity } = key.asymmetricKeyDetails ?? {};
   const algorithms = ALGORITHMS.get(namedCurve ?? key.asymmetricKeyType);

@@ -5,7 +5,7 @@ import { isPhoenixEvent, isTopicPattern } from "../../protocol/topics.js";
 import type * as Options from "./options.js";
 import { anyOf, filledList, list, mapOf, required, section, type Spec } from "./spec.js";
 import { choice, flagFromText, number, numberFromText, text, url, wholeNumber } from "./values.js";
-import { COUNT, DELAY, FLAG, FUNCTION, HOST, MAX_DELAY_MS, PATH, PEM, PEM_TEXT, TEXT, TOKEN } from "./values.js";
+import { COUNT, DELAY, FLAG, FUNCTION, HOST, MAX_DELAY_MS, PATH, PEM, TEXT, TOKEN } from "./values.js";
 
 const PORT = wholeNumber(0, 65_535);
 const NAME = required(text("a name with no space before or after it", (value) => /^\S(.*\S)?$/.test(value)));
@@ -48,7 +48,7 @@ const AUTH = section<Options.AuthOptions>({
   timeoutMs: DELAY,
   jwt: section<Options.JwtOptions>({
     secret: TEXT,
-    publicKey: PEM_TEXT,
+    publicKey: PEM,
     jwksUrl: url("https", "http"),
     issuer: NAMES,
     audience: NAMES,
@@ -58,7 +58,7 @@ const AUTH = section<Options.AuthOptions>({
   phoenixToken: section<Options.PhoenixTokenOptions>({
     secretKeyBase: required(TEXT),
     salt: required(TEXT),
-    maxAgeSeconds: COUNT,
+    maxAgeSeconds: anyOf(COUNT, { expected: "Infinity", accepts: (value) => value === Infinity }),
   }),
   authenticate: FUNCTION,
 });
@@ -76,7 +76,7 @@ const FUNCTION_NAME = { service: NAME, requestType: NAME };
 export const RATE_LIMIT = {
   key: required(choice("user_id", "device_id", "ip_address")),
   maxRequests: required(COUNT),
-  windowMs: required(DELAY),
+  windowMs: required(COUNT),
 };
 export const API_RATE_LIMIT = { ...FUNCTION_NAME, ...RATE_LIMIT };
 

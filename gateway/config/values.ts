@@ -64,9 +64,8 @@ export const TOKEN = text("a non-empty string of ASCII characters, without space
 );
 
 export const PATH: Spec = { ...TEXT, fromText: (path, folder) => path && resolve(folder, path) };
-export const PEM_TEXT: Spec = {
+export const PEM: Spec = {
   expected: "PEM text, or the path of a PEM file",
-  accepts: isName,
+  accepts: (value) => isName(value) || Buffer.isBuffer(value),
   fromText: (pem, folder) => (pem.includes("-----BEGIN") ? pem : pem && resolve(folder, pem)),
 };
-export const PEM: Spec = { ...PEM_TEXT, accepts: (value) => isName(value) || Buffer.isBuffer(value) };

@@ -69,3 +69,10 @@ test.each([
   expect(await judge(sign({ sub: "ann" }, generate().privateKey, { alg }))).toBe("invalid_token");
   expect(await judge(sign({ sub: "ann" }, Buffer.from(publicKey)))).toBe("invalid_token");
 });
+
+test("a public key may be a Buffer, as a file is read", async () => {
+  const keys = generateKeyPairSync("ed25519");
+  const publicKey = Buffer.from(keys.publicKey.export({ type: "spki", format: "pem" }));
+  const { judge } = await startJudge({ jwt: { publicKey } });
+  expect(await judge(sign({ sub: "ann" }, keys.privateKey, { alg: "EdDSA" }))).toMatchObject({ userId: "ann" });
+});

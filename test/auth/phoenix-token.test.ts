@@ -26,6 +26,7 @@ test("a token's own age holds, unless maxAgeSeconds overrides it", async () => {
   expect(await judge(phoenixToken("ann", Date.now() + 60_000, 0))).toBe("token_expired");
   expect(await judge(EVERLASTING)).toMatchObject({ userId: "user-42" });
   expect(await (await start({ maxAgeSeconds: 60 })).judge(EVERLASTING)).toBe("token_expired");
+  expect(await (await start({ maxAgeSeconds: Infinity })).judge(SIGNED.text)).toMatchObject({ userId: "user-42" });
 });
 
 test("keys and roles may be atoms, and a large id keeps its digits", async () => {

@@ -69,6 +69,12 @@ describe("a limit", () => {
     expect(await inTurn(4, () => passes(client))).toEqual([true, true, true, false]);
   });
 
+  it("may have a window of a month", async () => {
+    const { client } = await openShop({ fun }, { rateLimits: { global: [rule(1, 30 * 86_400_000)] } });
+    expect(await passes(client)).toBe(true);
+    expect((await client.call("fun")).retry_after_ms).toBeGreaterThan(29 * 86_400_000);
+  });
+
   it("lets calls in again when its window ends, however many it refused", async () => {
     const { client } = await openShop({ fun }, { rateLimits: { global: [rule(1, 200)] } });
     await expect.poll(() => passes(client)).toBe(false);
