@@ -114,10 +114,11 @@ class ServiceNode {
     sendBy(this.#clusters(), "disconnect_user", 0, toUserId(userId));
   }
 
-  invalidate(requestType: string, args?: object): void {
+  invalidate(requestType: string, args?: object): Promise<void> {
     assertName(requestType, "A request type");
     const body = { request_type: requestType, args: args === undefined ? undefined : toJsonObject(args, "args") };
     sendBy([...this.#network.links.audience.routes], "invalidate", 0, body);
+    return this.#network.links.caughtUp();
   }
 
   #clusters(): Route[] {

@@ -53,6 +53,9 @@ export interface Service<F extends Functions = Functions> extends ServiceContrac
   pushToUser(userId: string | number, event: string, payload?: unknown): void;
   /** Closes each socket of a user with 1001. Its client may connect again. */
   disconnectUser(userId: string | number): void;
-  /** Clears a function's cached results on every gateway: those for `args`, or all. */
-  invalidate(requestType: string, args?: object): void;
+  /**
+   * Clears a function's cached results on every gateway: those for `args`, or all. It resolves once they have done so,
+   * or after a second, and never rejects.
+   */
+  invalidate(requestType: string, args?: object): Promise<void>;
 }

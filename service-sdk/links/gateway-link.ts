@@ -79,6 +79,10 @@ export class GatewayLink implements Route {
   /** Asks for no more work. Resolves once all that the gateway sent before it knew has arrived. */
   drain(): Promise<void> {
     this.#link.send("drain", 0, null);
+    return this.roundTrip();
+  }
+
+  roundTrip(): Promise<void> {
     return this.#link.heartbeat.roundTrip();
   }
 

@@ -10,6 +10,8 @@ import type { Host } from "./host.js";
 
 /** How long a shutdown waits for a gateway to read its drain notice. */
 const DRAIN_NOTICE_MS = 2000;
+/** A handler may wait for `caughtUp`, and must not time out because one gateway has frozen. */
+const CATCH_UP_MS = 1000;
 
 /** All of a node's links, and the work that came by them. */
 export class Links implements Shared {
@@ -38,6 +40,12 @@ export class Links implements Shared {
   /** Sends the current config to every gateway that has an earlier one. */
   register(): Promise<Registration[]> {
     return Promise.all(this.#declared().map(async (link) => ({ gateway: link.address, ...(await link.register()) })));
+  }
+
+  /** Resolves once the gateways that answer have read all that was sent so far. */
+  async caughtUp(): Promise<void> {
+    const answering = this.#declared().filter((link) => !link.failing);
+    await within(CATCH_UP_MS, Promise.all(answering.map((link) => link.roundTrip())), () => undefined);
   }
 
   /** Takes no more work, lets what is running finish within `timeoutMs`, and closes every link. */

@@ -98,21 +98,20 @@ describe("cache", () => {
   });
 
   it("is cleared by `invalidate`, for some args or for all, for every user and on every gateway", async () => {
-    const shop = await openShop({ get: counted({ cache }).fun, echo });
+    const shop = await openShop({ get: counted({ cache }).fun });
     const second = await startGateway();
     await shop.service.connect({ gateways: [second.controlUrl] });
     const callers = [shop.client, await connect(shop, BOB), await connect(second, ANN)];
     const round = async () => {
       const seen = [];
-      for (const caller of callers) await settle(caller);
       for (const n of [0, 1]) for (const caller of callers) seen.push(await get(caller, n));
       return seen;
     };
 
     expect(await round()).toEqual([1, 2, 3, 4, 5, 6]);
-    shop.service.invalidate("get", {});
+    await shop.service.invalidate("get", {});
     expect(await round()).toEqual([7, 8, 9, 4, 5, 6]);
-    shop.service.invalidate("get");
+    await shop.service.invalidate("get");
     expect(await round()).toEqual([10, 11, 12, 13, 14, 15]);
   });
 
@@ -120,15 +119,13 @@ describe("cache", () => {
     "neither shares nor keeps a run that began before invalidate(%j)",
     async (args) => {
       const { fun, started, release } = held({ cache });
-      const { client, service } = await openShop({ get: fun, echo });
+      const { client, service } = await openShop({ get: fun });
       const before = get(client);
       await started();
-      service.invalidate("get", args);
-      await settle(client);
+      await service.invalidate("get", args);
       const after = get(client);
       await started(2);
-      service.invalidate("get", args);
-      await settle(client);
+      await service.invalidate("get", args);
       release();
 
       expect([await before, await after, await get(client)]).toEqual([1, 2, 3]);

@@ -90,7 +90,7 @@ describe.skipIf(noRedis)("gateways on one Redis", () => {
 
     const mounted = makeService({ nodeId: "mounted", functions });
     await gateways[0].gateway.mount(mounted);
-    mounted.invalidate("price");
+    await mounted.invalidate("price");
     await expect.poll(prices).toEqual([2, 2, 2]);
   });
 

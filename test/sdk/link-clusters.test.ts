@@ -58,7 +58,7 @@ describe("a node among several gateways", () => {
     service.broadcast("room:1", "news", {});
     service.pushToUser(7, "news");
     service.disconnectUser("7");
-    service.invalidate("list");
+    await service.invalidate("list");
     for (const type of ["broadcast", "push_to_user", "disconnect_user"]) expect(await counts(type)).toEqual([1, 0, 1]);
     expect(await counts("invalidate")).toEqual([1, 1, 1]);
   });
