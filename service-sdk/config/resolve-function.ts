@@ -1,6 +1,6 @@
 import { isGeneratorFunction } from "node:util/types";
 import type { Validators } from "../../protocol/args/validator.js";
-import { defaultFunConfig, funConfigFaults, type FunConfig } from "../../protocol/fun-config.js";
+import { defaultFunConfig, funConfigFaults, type FunConfig, type Retry } from "../../protocol/fun-config.js";
 import type { JsonObject } from "../../protocol/json.js";
 import type { Defaults, Fun } from "../declare/fn.js";
 import { isStandardSchema } from "../declare/standard-schema.js";
@@ -8,13 +8,20 @@ import { ServedFunction, type FunctionCode } from "../work/served-function.js";
 import { resolveArguments } from "./arguments.js";
 import { FORMS, sift } from "./option-rules.js";
 
+/** Whoever asks for no repeats has not declared the function safe to repeat. */
+function toRetry(written: Defaults["retry"]): Retry | null {
+  const retry = typeof written === "number" ? { allNodes: written } : written;
+  return retry && !Object.values(retry).includes(0) ? retry : null;
+}
+
 /** Merges levels that are given outermost first: the nearest wins, and middleware adds up. */
 function cascade(levels: readonly Defaults[]) {
-  const { retry = null, ...merged } = levels.reduce((outer, inner) => ({ ...outer, ...inner }));
+  const { retry, cache, ...merged } = levels.reduce((outer, inner) => ({ ...outer, ...inner }));
   const guard = levels.findLast((level) => "checkPermission" in level || "permissionCallback" in level);
   return {
     ...merged,
-    retry: typeof retry === "number" ? { allNodes: retry } : retry,
+    retry: toRetry(retry),
+    cache: cache ? { ...cache, scope: cache.scope ?? "user" } : null,
     checkPermission: guard?.permissionCallback ? false : (guard?.checkPermission ?? false),
     permissionCallback: guard?.permissionCallback,
     middleware: levels.flatMap((level) => level.middleware ?? []),

@@ -21,7 +21,7 @@ export interface Defaults<Args = Record<string, unknown>> {
   permissionCallback?: (args: Args, ctx: Context<Args>) => boolean | PromiseLike<boolean>;
   /** Default `"random"`. */
   chooseNodeMode?: ChooseNodeMode;
-  /** Declares the function safe to repeat. A number n means `{allNodes: n}`. Default none. */
+  /** Declares the function safe to repeat. A number n means `{allNodes: n}`, and 0 none. Default none. */
   retry?: number | Retry | null;
   /** Runs one user's `request_id` at most once. Default none. */
   dedupe?: Dedupe | null;
@@ -65,7 +65,7 @@ export function fn<
   const Types extends ArgTypes | undefined = undefined,
   const Schema extends object | undefined = undefined,
   Type extends ResponseType = "sync",
-  const Version extends string | undefined = undefined,
+  const Version extends string | null | undefined = undefined,
   Returned extends (Type extends "stream" ? Chunks | PromiseLike<Chunks> : unknown) = never,
 >(
   definition: Definition<Types, Schema, Type, Version, Returned>,
@@ -74,7 +74,7 @@ export function fn<
     input: CallerArgs<Types, Schema>;
     output: Output<Type, Awaited<Returned>>;
     responseType: Type;
-    version: Version;
+    version: Version extends string ? Version : undefined;
   }>
 > {
   return { "~definition": definition, "~groups": [] };

@@ -122,6 +122,27 @@ describe("describe", () => {
     expect(stream?.timeoutMs).toBe(Infinity);
   });
 
+  it.each([0, { allNodes: 0 }, { sameNode: 0 }])(
+    "takes the retry %j for none, which dedupe may stand beside",
+    (retry) => {
+      const service = makeService({
+        defaults: { retry: 2 },
+        functions: { pay: loose({ retry, dedupe: { ttlMs: 1 } }) },
+      });
+      expect(service.describe()).toMatchObject([{ retry: null }]);
+    },
+  );
+
+  it("lets a null version undo an inherited one", () => {
+    const functions = { plain: fn({ version: null, handler: () => 1 }) };
+    expect(makeService({ defaults: { version: "1.0.0" }, functions }).describe()).toMatchObject([{ version: null }]);
+  });
+
+  it("fills in a cache's scope", () => {
+    const service = makeService({ functions: { get: loose({ cache: { ttlMs: 1 } }) } });
+    expect(service.describe()).toMatchObject([{ cache: { ttlMs: 1, scope: "user" } }]);
+  });
+
   it("takes each field from the function, else its nearest group, else the service", () => {
     const inner = group(
       { timeoutMs: 3 },
