@@ -2,6 +2,7 @@ import { failures, type Failure } from "../../protocol/errors.js";
 import type { Frame } from "../../protocol/frames.js";
 import { members, type JsonText } from "../../protocol/json.js";
 import { toLinkPayload } from "../../protocol/link/messages.js";
+import { isRequestId } from "../../protocol/request.js";
 import { isFailure, type Outcome } from "../../protocol/response.js";
 import type { Job } from "../nodes/node.js";
 import { Run } from "../nodes/run.js";
@@ -68,7 +69,9 @@ export class ChannelJob implements Job {
   describe(): CallInfo {
     const { event, ref } = this.#frame;
     const { userId } = this.principal.identity;
-    return { service: this.#entry.service, requestType: event, version: null, requestId: ref ?? "", userId };
+    // It goes into logs and events, and a ref may be as long as its frame.
+    const requestId = isRequestId(ref) ? ref : "";
+    return { service: this.#entry.service, requestType: event, version: null, requestId, userId };
   }
 
   fields(): JsonText {

@@ -1,5 +1,6 @@
 import { failureOf, failures, messageOf, ServiceError, type Failure } from "../../protocol/errors.js";
 import { isObject, type JsonText } from "../../protocol/json.js";
+import { logged } from "../../protocol/log-error.js";
 import { encodeFailure, type Response } from "../../protocol/response.js";
 import { within } from "../../protocol/timing.js";
 import type { HookContext } from "../config/options.js";
@@ -28,7 +29,7 @@ function hookFailure(error: unknown, call: Call, hook: string, { config, telemet
   } catch (cause) {
     error = cause;
   }
-  telemetry.throttled.write("error", { ...logFields(call.describe()), hook, err: error }, "A hook failed");
+  telemetry.throttled.write("error", { ...logFields(call.describe()), hook, ...logged(error) }, "A hook failed");
   return failures.internal(config.detailError ? messageOf(error) : undefined);
 }
 

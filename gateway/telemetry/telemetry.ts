@@ -1,4 +1,5 @@
 import { pino, type Logger } from "pino";
+import { logged } from "../../protocol/log-error.js";
 import type { Config } from "../config/options.js";
 import { Events, type CallInfo } from "./events.js";
 import { Stats } from "./stats.js";
@@ -15,7 +16,9 @@ export interface Telemetry {
 export function createTelemetry({ logger, logLevel }: Config): Telemetry {
   const log = logger ?? pino({ name: "phxgate", level: logLevel });
   const throttled = new ThrottledLog(log);
-  const events = new Events((event, err) => throttled.write("error", { event, err }, "An event listener failed"));
+  const events = new Events((event, error) =>
+    throttled.write("error", { event, ...logged(error) }, "An event listener failed"),
+  );
   return { log, throttled, events, stats: new Stats() };
 }
 

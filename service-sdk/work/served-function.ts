@@ -5,10 +5,10 @@ import { failures, type ArgumentFault, type Failure } from "../../protocol/error
 import { argsResolver, outlivesCaller, schemaOf, type FunConfig } from "../../protocol/fun-config.js";
 import { permits } from "../../protocol/identity.js";
 import { canonicalJson, type JsonObject } from "../../protocol/json.js";
+import { logged } from "../../protocol/log-error.js";
 import type { Context } from "../declare/context.js";
 import type { Defaults, Middleware } from "../declare/fn.js";
 import type { StandardIssue, StandardSchema } from "../declare/standard-schema.js";
-import { logged } from "./log-error.js";
 import { andThen, Refusal, type Task, type Work } from "./work.js";
 
 /** The parts of a function that stay on the node. */

@@ -2,9 +2,9 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { failures, type Failure } from "../../protocol/errors.js";
 import { exceedsBytes, toJson } from "../../protocol/json.js";
 import { creditCost } from "../../protocol/link/messages.js";
+import { logged } from "../../protocol/log-error.js";
 import type { BaseContext } from "../declare/context.js";
 import { encodeFailure, LinkWork, type Origin } from "./link-work.js";
-import { logged } from "./log-error.js";
 import { andThen, Refusal, type Task } from "./work.js";
 
 type Source = AsyncIterator<unknown> | Iterator<unknown>;

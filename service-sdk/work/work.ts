@@ -1,10 +1,10 @@
 import { context, SpanKind, SpanStatusCode, trace, type Span } from "@opentelemetry/api";
 import { failureOf, failures, ServiceError, type Failure } from "../../protocol/errors.js";
+import { logged } from "../../protocol/log-error.js";
 import { timerDelay } from "../../protocol/timing.js";
 import { fromTraceparent, installedTracer } from "../../protocol/tracing.js";
 import type { BaseContext } from "../declare/context.js";
 import type { Lifetime } from "./contexts.js";
-import { logged } from "./log-error.js";
 
 /** What a task returns when it turned the work away before any middleware or handler started. */
 export class Refusal {

@@ -4,6 +4,7 @@ import { expect, it } from "vitest";
 import { aborted } from "../support/gate.js";
 import { startGateway, startService, type LogLine } from "../support/gateway.js";
 import { connect } from "../support/phoenix.js";
+import { openRaw } from "../support/raw-socket.js";
 import { atOnce, crash, openShop } from "../support/shop.js";
 
 it("a failed call's line names its request, service, function and node, and no level shows a token or an argument", async () => {
@@ -30,6 +31,31 @@ it("a failed call's line names its request, service, function and node, and no l
     { ...about("refuses"), code: "invalid_args" },
   ]);
   expect(JSON.stringify(lines)).not.toContain("s3cret");
+});
+
+it("what a hook or a listener throws is logged without its fields, where libraries keep requests", async () => {
+  const fail = () => {
+    throw Object.assign(new Error("the audit server is down"), { headers: { authorization: "s3cret" } });
+  };
+  const { gateway, client, logs } = await openShop({}, { hooks: { beforeExecute: fail } });
+  gateway.on("request:start", fail);
+  await client.call("any");
+
+  const stack = expect.stringContaining("the audit server is down");
+  expect(JSON.stringify(logs)).not.toContain("s3cret");
+  expect(logs.filter(({ level }) => level === 50)).toMatchObject([
+    { event: "request:start", stack },
+    { hook: "beforeExecute", stack },
+  ]);
+});
+
+it("a channel event's ref cannot make a line of any length", async () => {
+  const gateway = await startGateway();
+  await startService(gateway, { channels: { room: { events: { crash } } } });
+  const raw = await openRaw(gateway, { topic: "room" });
+  await raw.ask(["1", "x".repeat(100_000), "room", "crash", {}]);
+
+  expect(JSON.stringify(gateway.logs.find(({ msg }) => msg === "A handler threw")).length).toBeLessThan(2000);
 });
 
 it("a flood of refusals becomes a few lines and a count, and hides no line of another kind", async () => {
