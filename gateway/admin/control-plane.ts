@@ -3,6 +3,7 @@ import type { Express } from "express";
 import { LINK_PATH } from "../../protocol/link/messages.js";
 import type { Core } from "../core.js";
 import { pathOf, plainApp } from "../transports/client-endpoint.js";
+import { asksForWebSocket, declineUpgrade } from "../transports/decline-upgrade.js";
 import { closePort, openPort, urlOf } from "../transports/port.js";
 import { refuseUpgrade } from "../transports/refuse-upgrade.js";
 import { ControlAccess, guard } from "./access.js";
@@ -56,6 +57,7 @@ export class ControlPlane {
     const acceptLink = linkEndpoint(this.#core, this.#access);
     this.#server = await openPort("control", config.control, app, (server) => {
       server.on("upgrade", (request, connection, head) => {
+        if (!asksForWebSocket(request)) return declineUpgrade(server, request, connection, head);
         const path = pathOf(request);
         if (path === LINK_PATH) return acceptLink(request, connection, head);
         if (path !== CONSOLE_PATH) return refuseUpgrade(connection, 404);

@@ -2,6 +2,7 @@ import type { IncomingMessage, Server, ServerResponse } from "node:http";
 import type { Duplex } from "node:stream";
 import express, { type ErrorRequestHandler, type Express } from "express";
 import type { Hub } from "../channels/hub.js";
+import { asksForWebSocket, declineUpgrade } from "./decline-upgrade.js";
 import { Door } from "./door.js";
 import { LongPollEndpoint } from "./long-poll-endpoint.js";
 import { refuseUpgrade } from "./refuse-upgrade.js";
@@ -49,10 +50,10 @@ export class ClientEndpoint {
   /** Takes our requests before any listener sees them, whenever that was added. All others go on as before. */
   attach(server: Server): void {
     const emit = server.emit.bind(server) as (event: string, ...args: unknown[]) => boolean;
-    server.emit = (event: string, ...args: unknown[]) => this.#take(event, args) || emit(event, ...args);
+    server.emit = (event: string, ...args: unknown[]) => this.#take(server, event, args) || emit(event, ...args);
     // Node emits `upgrade` only on a server that listens for it.
-    const unclaimed = (_: IncomingMessage, connection: Duplex) => {
-      if (server.listenerCount("upgrade") === 1) refuseUpgrade(connection, 404);
+    const unclaimed = (request: IncomingMessage, connection: Duplex, head: Buffer) => {
+      if (server.listenerCount("upgrade") === 1) declineUpgrade(server, request, connection, head);
     };
     server.on("upgrade", unclaimed);
     this.#detachers.push(() => server.off("upgrade", unclaimed));
@@ -65,13 +66,14 @@ export class ClientEndpoint {
     for (const detach of this.#detachers) detach();
   }
 
-  #take(event: string, args: unknown[]): boolean {
+  #take(server: Server, event: string, args: unknown[]): boolean {
     if (!this.#open || (event !== "request" && event !== "upgrade")) return false;
     const path = pathOf(args[0] as IncomingMessage);
     if (path !== this.#websocketPath && path !== this.#longPollPath) return false;
     if (event === "upgrade") {
       const [request, connection, head] = args as [IncomingMessage, Duplex, Buffer];
-      if (path === this.#longPollPath) refuseUpgrade(connection, 400);
+      if (!asksForWebSocket(request)) declineUpgrade(server, request, connection, head);
+      else if (path === this.#longPollPath) refuseUpgrade(connection, 400);
       else {
         this.#websocket.upgrade(request, connection, head).catch((error: unknown) => {
           this.#onError(error);

@@ -1,6 +1,7 @@
 import { once } from "node:events";
-import { createServer, type RequestListener } from "node:http";
+import { createServer, request as httpRequest, type IncomingMessage, type RequestListener } from "node:http";
 import type { AddressInfo } from "node:net";
+import { text } from "node:stream/consumers";
 import express from "express";
 import { createGateway, type Request } from "phxgate";
 import { fn } from "phxgate/service";
@@ -17,6 +18,19 @@ async function startApp(app: RequestListener) {
   onTestFinished(() => server.close().closeAllConnections());
   return { server, url: `http://127.0.0.1:${(server.address() as AddressInfo).port}` };
 }
+
+/** A POST as `curl --http2` and Java's client send it. Resolves with the answer's body. */
+async function offerH2c(url: string, body = "", method = "POST"): Promise<string> {
+  const headers = { connection: "Upgrade, HTTP2-Settings", upgrade: "h2c", "http2-settings": "" };
+  const [response] = (await once(httpRequest(url, { method, headers }).end(body), "response")) as [IncomingMessage];
+  return text(response);
+}
+
+it("the gateway's own ports pass over an offer of another protocol than WebSocket", async () => {
+  const { url, controlUrl } = await startGateway();
+  expect(JSON.parse(await offerH2c(`${url}/socket/longpoll`, "", "GET"))).toMatchObject({ status: 410 });
+  expect(JSON.parse(await offerH2c(`${controlUrl}/healthz`, "", "GET"))).toEqual({ status: "ok" });
+});
 
 describe("attach", () => {
   async function attached(app: Awaited<ReturnType<typeof startApp>>) {
@@ -41,6 +55,22 @@ describe("attach", () => {
       expect((await once(new WebSocket(`${app.url}/own`), "close"))[0]).toBe(4000);
     },
   );
+
+  it("leaves an app with no WebSocket server its requests that offer an upgrade", async () => {
+    const app = await startApp((request, response) => void request.pipe(response));
+    await attached(app);
+
+    for (const body of ["", "short", "long".repeat(100_000)]) expect(await offerH2c(app.url, body)).toBe(body);
+    expect(await new RawSocket(app).status).toBe(101);
+  });
+
+  it("refuses an offer with more headers than Node keeps, rather than misread its body", async () => {
+    const app = await startApp(ownRoutes());
+    await attached(app);
+    const headers = { connection: "upgrade", upgrade: "h2c", a: Array<string>(1100).fill("b") };
+    const [response] = (await once(httpRequest(app.url, { headers }).end(), "response")) as [IncomingMessage];
+    expect(response.resume().statusCode).toBe(431);
+  });
 
   it("gives the server back as it was on close", async () => {
     const app = await startApp(ownRoutes());
