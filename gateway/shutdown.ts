@@ -28,7 +28,7 @@ export async function shutDown(core: Core, clients: ClientEndpoint): Promise<voi
   await upTo(left() / 4, traffic.underWay.idle());
   await nextTurn();
 
-  await hub.sockets.closeAll(left() / 2);
+  await hub.sockets.closeAll(Math.max(left() - reserveMs / 2, left() / 2));
   await Promise.all([clients.close(Math.min(FAREWELL_MS, left() / 2)), upTo(left() / 2, linksClosed)]);
   await upTo(left() / 2, store.close());
   telemetry.throttled.flush();

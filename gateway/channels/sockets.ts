@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { timerDelay } from "../../protocol/timing.js";
+import { timerDelay, within } from "../../protocol/timing.js";
 import type { Socket } from "./socket.js";
 import { Close } from "./transport.js";
 import type { Users } from "./users.js";
@@ -45,14 +45,22 @@ export class Sockets {
     this.#timer = undefined;
   }
 
-  /** In batches, at uneven gaps, so that the other gateways are not met by all clients at once. */
+  /**
+   * In batches, at uneven gaps, so that the other gateways are not met by all clients at once. A client that is still
+   * reading comes last, when it has finished or the time is up.
+   */
   async closeAll(withinMs: number): Promise<void> {
+    const deadline = performance.now() + withinMs;
     const gapMs = Math.min(MEAN_BATCH_GAP_MS, withinMs / 2 / Math.ceil(this.#all.size / CLOSE_BATCH));
+    const reading: Promise<void>[] = [];
     let closed = 0;
     for (const socket of this.#all) {
-      socket.close(Close.shutdown);
+      if (socket.transport.buffered === 0) socket.close(Close.shutdown);
+      else reading.push(socket.transport.taken().then(() => socket.close(Close.shutdown)));
       if (++closed % CLOSE_BATCH === 0 && gapMs >= 1) await sleep(gapMs * (0.5 + Math.random()));
     }
+    await within(deadline - performance.now(), Promise.all(reading), () => undefined);
+    for (const socket of this.#all) socket.close(Close.shutdown);
   }
 
   /** Browsers throttle the heartbeats of a tab in the background, but still answer pings. */

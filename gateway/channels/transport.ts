@@ -31,6 +31,8 @@ export interface Transport {
   ping(): void;
   /** Stops and starts reading from the client. */
   setReading(reading: boolean): void;
+  /** Resolves when the client has taken what is on its way to it, or has stopped reading. */
+  taken(): Promise<void>;
   /** Sends what is waiting, then closes. */
   close(code: number, reason: string): void;
 }

@@ -1,10 +1,12 @@
 import { randomBytes } from "node:crypto";
+import type { Duplex } from "node:stream";
 import type { Response } from "express";
 import { members } from "../../protocol/json.js";
 import type { Hub } from "../channels/hub.js";
 import { Socket, type Client } from "../channels/socket.js";
 import type { SharedFrame, Transport } from "../channels/transport.js";
 import { PollQueue } from "./poll-queue.js";
+import { untilTaken } from "./until-taken.js";
 
 /** Marks a token as a session's, since it shares the name `token` with the user's. */
 export const POLL_TOKEN_PREFIX = "phxpoll.";
@@ -28,6 +30,8 @@ export class PollSession implements Transport {
   readonly #onEnd: (session: PollSession) => void;
   #queue = new PollQueue();
   #waiting: Response | undefined;
+  /** What the last answer went by. */
+  #connection: Duplex | null = null;
   #timer: NodeJS.Timeout | undefined;
   #flushDue = false;
   #paused: { until: Promise<void>; resume: () => void } | undefined;
@@ -80,6 +84,10 @@ export class PollSession implements Transport {
     this.#paused = { until: new Promise((resolve) => (resume = resolve)), resume };
   }
 
+  async taken(): Promise<void> {
+    if (this.#connection) await untilTaken(this.#connection);
+  }
+
   /** What is waiting is kept for one more GET. */
   close(): void {
     this.setReading(true);
@@ -112,6 +120,7 @@ export class PollSession implements Transport {
       this.socket.bufferChanged();
     });
     this.#waiting = undefined;
+    this.#connection = response.socket;
     response.type("json").send(this.#queue.toBody(members({ status: bytes > 0 ? 200 : 204, token: this.token })));
     this.#queue = new PollQueue();
     if (this.socket.open) this.#endIn(BETWEEN_POLLS_MS);

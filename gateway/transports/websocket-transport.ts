@@ -4,18 +4,21 @@ import type { Hub } from "../channels/hub.js";
 import { Socket, type Client } from "../channels/socket.js";
 import type { SharedFrame, Transport } from "../channels/transport.js";
 import { FrameWriter, toWireFrame, type WriterOwner, type WriteTurn } from "./frame-writer.js";
+import { untilTaken } from "./until-taken.js";
 
 /** One client's WebSocket. */
 export class WebSocketTransport implements Transport, WriterOwner {
   readonly kind = "websocket";
   readonly carriesBinary = true;
   readonly #ws: WebSocket;
+  readonly #connection: Duplex;
   readonly #writer: FrameWriter;
   readonly #socket: Socket;
   #reading = true;
 
   constructor(ws: WebSocket, connection: Duplex, turn: WriteTurn, hub: Hub, client: Client) {
     this.#ws = ws;
+    this.#connection = connection;
     const writer = (this.#writer = new FrameWriter(connection, turn, this));
     const socket = (this.#socket = new Socket(hub, this, client));
     const closed = () => socket.closed();
@@ -62,6 +65,11 @@ export class WebSocketTransport implements Transport, WriterOwner {
 
   bufferChanged(): void {
     this.#socket.bufferChanged();
+  }
+
+  taken(): Promise<void> {
+    this.#writer.flush();
+    return untilTaken(this.#connection);
   }
 
   close(code: number, reason: string): void {

@@ -8,6 +8,7 @@ import { connect, join } from "../support/phoenix.js";
 import { freePort, runNode } from "../support/processes.js";
 import { openRaw, RawSocket } from "../support/raw-socket.js";
 import { atOnce, echo, held, openShop, outcome, text } from "../support/shop.js";
+import { startTcpProxy } from "../support/tcp-proxy.js";
 import { callFrame, LOBBY } from "../wire/frames.js";
 import { JOIN, openPoll } from "../wire/poll.js";
 
@@ -76,6 +77,39 @@ describe("close", () => {
 
     expect((await readText(response)).length).toBeGreaterThan(7_900_000);
     await closing;
+  });
+
+  it.each(["websocket", "longpoll"] as const)(
+    "over %s waits for a client that is still reading a large result",
+    async (transport) => {
+      const length = 30_000_000;
+      const limits = { maxResultBytes: 2 * length, maxBufferedBytes: 2 * length };
+      const shop = await openShop({ text }, { ...PATIENT, limits });
+      const proxy = await startTcpProxy(shop.url);
+      const client = await connect(proxy, { transport });
+      proxy.throttle(length / 5);
+      const started = new Promise((resolve) => shop.gateway.on("request:start", resolve));
+      const answered = client.call("text", { length });
+      const cut = new Promise<undefined>((resolve) => client.channel.onError(() => resolve(undefined)));
+      await started;
+      await shop.gateway.close();
+
+      expect((await Promise.race([answered, cut]))?.result).toHaveLength(length);
+    },
+  );
+
+  it("gives up on a client that has stopped reading, however much time is left", async () => {
+    const limits = { maxResultBytes: 40_000_000, maxBufferedBytes: 40_000_000 };
+    const shop = await openShop({ text }, { shutdownTimeoutMs: 600_000, limits });
+    const raw = await openRaw(shop, { topic: LOBBY });
+    const started = new Promise((resolve) => shop.gateway.on("request:start", resolve));
+    raw.ws.pause();
+    raw.send(callFrame("text", { length: 30_000_000 }));
+    await started;
+    await shop.gateway.close();
+
+    raw.ws.resume();
+    expect(await raw.closed).toBe(1006);
   });
 
   it("leaves nothing that keeps the process alive", async () => {
