@@ -19,17 +19,17 @@ export interface Lifetime {
 
 type Caller = Pick<GatewayBody<"call">, "user_id" | "roles" | "device_id" | "device_label" | "claims">;
 
-/** The signal, the logger and the deadline are made when they are first read: most handlers read none. */
+/** The signal and the logger are made when they are first read: most handlers read neither. */
 export abstract class WorkContext implements BaseContext {
   readonly service: string;
   readonly userId: string | null;
   readonly roles: readonly string[];
   readonly deviceId: string | null;
   readonly claims: JsonObject;
+  readonly deadline: number;
   readonly #owner: Owner;
   readonly #lifetime: Lifetime;
   #log: Logger | undefined;
-  #deadline: number | undefined;
 
   constructor(owner: Owner, lifetime: Lifetime, caller: Caller) {
     this.service = owner.name;
@@ -37,16 +37,13 @@ export abstract class WorkContext implements BaseContext {
     this.roles = caller.roles;
     this.deviceId = caller.device_id ?? caller.device_label ?? null;
     this.claims = caller.claims;
+    this.deadline = Math.round(Date.now() + lifetime.deadline - performance.now());
     this.#owner = owner;
     this.#lifetime = lifetime;
   }
 
   get signal(): AbortSignal {
     return this.#lifetime.signal;
-  }
-
-  get deadline(): number {
-    return (this.#deadline ??= Math.round(Date.now() + this.#lifetime.deadline - performance.now()));
   }
 
   get log(): Logger {

@@ -27,6 +27,7 @@ describe("service.call", () => {
     expect(ctx).toMatchObject({ userId: "7", roles: ["a"], claims: { b: 1 }, deviceId: null, attempt: 1 });
     expect(ctx.signal.aborted).toBe(false);
     expect(ctx.deadline).toBeLessThanOrEqual(Date.now() + 5001);
+    expect({ ...ctx }.deadline).toBe(ctx.deadline);
   });
 
   it("checks permission and arguments", async () => {
