@@ -11,17 +11,17 @@ const SCENARIOS = new Map(
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { rounds: { type: "string", default: "3" }, seconds: { type: "string", default: "4" } },
+  options: { rounds: { type: "string", default: "3" }, seconds: { type: "string", default: "5" } },
 });
 const [rounds, seconds] = [Number(values.rounds), Number(values.seconds)];
 if (!(rounds >= 1 && seconds > 0) || positionals.some((name) => !SCENARIOS.has(name))) {
-  console.error(`Usage: npm run bench -- [${[...SCENARIOS.keys()].join("|")} ...] [--rounds 3] [--seconds 4]`);
+  console.error(`Usage: npm run bench -- [${[...SCENARIOS.keys()].join("|")} ...] [--rounds 3] [--seconds 5]`);
   process.exit(2);
 }
 
 const machine = `${cpus().length} × ${cpus()[0]?.model ?? "unknown CPU"}, ${Math.round(totalmem() / 2 ** 30)} GiB`;
 console.log(`Node ${process.version} on ${machine}. Medians of ${rounds} runs of ${seconds} s.`);
-const report = new Report(rounds, { warmUpMs: 2000, windowMs: seconds * 1000 });
+const report = new Report(rounds, seconds);
 for (const [name, scenario] of SCENARIOS)
   if (positionals.length === 0 || positionals.includes(name)) await scenario(report);
 report.printTargets();

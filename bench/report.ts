@@ -1,4 +1,4 @@
-import type { Timing } from "./load/window.js";
+import { contest, type Entrant } from "./load/contest.js";
 
 type Figures<T> = { [Key in keyof T]: number };
 
@@ -21,21 +21,34 @@ export class Report {
 
   constructor(
     rounds: number,
-    readonly timing: Timing,
+    readonly seconds: number,
   ) {
     this.#rounds = rounds;
   }
 
-  /** The median of each figure of each case. Cases take turns, so that a slow spell of the machine hits them alike. */
-  async medians<Case, T extends Figures<T>>(cases: readonly Case[], measure: (of: Case) => Promise<T>) {
-    const runs = new Map(cases.map((of) => [of, [] as T[]]));
-    for (let round = 0; round < this.#rounds; round++)
-      for (const [of, results] of runs) results.push(await measure(of));
+  /** The median of each figure of each case. A round starts fresh processes, and gives results in the cases' order. */
+  async medians<Case, T extends Figures<T>>(cases: readonly Case[], round: () => Promise<T[]>) {
+    const rounds: T[][] = [];
+    while (rounds.length < this.#rounds) rounds.push(await round());
     return (of: Case): T => {
-      const results = runs.get(of) ?? [];
+      const results = rounds.flatMap((results) => results[cases.indexOf(of)] ?? []);
       const keys = Object.keys(results[0] ?? {}) as (keyof T)[];
       return Object.fromEntries(keys.map((key) => [key, median(results.map((result) => result[key]))])) as T;
     };
+  }
+
+  /** For cases that are measured one after another. */
+  each<Case, T extends Figures<T>>(cases: readonly Case[], measure: (of: Case) => Promise<T>) {
+    return this.medians(cases, async () => {
+      const results: T[] = [];
+      for (const of of cases) results.push(await measure(of));
+      return results;
+    });
+  }
+
+  /** For cases that take a load of calls in turns. */
+  contest<Case>(cases: readonly Case[], entrant: (of: Case) => Entrant) {
+    return this.medians(cases, () => contest(cases.map(entrant), this.seconds));
   }
 
   table(title: string, head: string[], rows: string[][]): void {

@@ -1,12 +1,12 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { usageOf, type Deployment } from "../deployment.js";
 import { withClients } from "./clients.js";
-import { measureWindow, type Cost, type Timing } from "./window.js";
+import { measure, type Cost } from "./window.js";
 
 const TEXT = "x".repeat(64);
 
 /** Endless streams, one to a socket. Each chunk must be the next in its stream. */
-export function loadWithStreams(on: Deployment, streams: number, timing: Timing): Promise<Cost> {
+export function loadWithStreams(on: Deployment, streams: number, seconds: number): Promise<Cost> {
   let chunks = 0;
   return withClients(on, streams, (clients) => {
     for (const client of clients) {
@@ -19,12 +19,12 @@ export function loadWithStreams(on: Deployment, streams: number, timing: Timing)
       };
       client.call("repeat", 1, TEXT);
     }
-    return measureWindow(on, timing, () => chunks);
+    return measure(on, seconds, () => chunks);
   });
 }
 
 /** One broadcast at a time: the next is asked for when every socket has the last. The unit is one delivery. */
-export function loadWithBroadcasts(on: Deployment, sockets: number, timing: Timing): Promise<Cost> {
+export function loadWithBroadcasts(on: Deployment, sockets: number, seconds: number): Promise<Cost> {
   let deliveries = 0;
   return withClients(on, sockets, (clients) => {
     const round = () => Math.floor(deliveries / sockets);
@@ -36,7 +36,7 @@ export function loadWithBroadcasts(on: Deployment, sockets: number, timing: Timi
       };
     }
     announce();
-    return measureWindow(on, timing, () => deliveries);
+    return measure(on, seconds, () => deliveries);
   });
 }
 

@@ -6,8 +6,8 @@ const LISTENERS = 5000;
 
 export async function streams(report: Report): Promise<void> {
   const counts = [1, 50];
-  const of = await report.medians(counts, (count) =>
-    deployed("phxgate", {}, (on) => loadWithStreams(on, count, report.timing)),
+  const of = await report.each(counts, (count) =>
+    deployed("phxgate", {}, (on) => loadWithStreams(on, count, report.seconds)),
   );
   const rows = counts.map((count) => {
     const { perSecond, gatewayUs, serviceUs } = of(count);
@@ -17,8 +17,8 @@ export async function streams(report: Report): Promise<void> {
 }
 
 export async function broadcast(report: Report): Promise<void> {
-  const of = await report.medians([LISTENERS], (count) =>
-    deployed("phxgate", {}, (on) => loadWithBroadcasts(on, count, report.timing)),
+  const of = await report.each([LISTENERS], (count) =>
+    deployed("phxgate", {}, (on) => loadWithBroadcasts(on, count, report.seconds)),
   );
   const { perSecond, gatewayUs } = of(LISTENERS);
   const row = [

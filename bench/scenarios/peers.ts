@@ -1,5 +1,5 @@
 import { deployed, type System } from "../deployment.js";
-import { loadWithCalls, type Shape } from "../load/calls.js";
+import type { Shape } from "../load/contest.js";
 import { idleMemory } from "../load/realtime.js";
 import { figure, type Report } from "../report.js";
 
@@ -11,9 +11,7 @@ const IDLE_SOCKETS = 10_000;
 export const nameOf = ({ sockets, depth }: Shape) => `${sockets} × ${depth}`;
 
 async function compare(report: Report, shape: Shape) {
-  const of = await report.medians(SYSTEMS, (system) =>
-    deployed(system, {}, (on) => loadWithCalls(on, shape, report.timing)),
-  );
+  const of = await report.contest(SYSTEMS, (system) => ({ system, ...shape }));
   const rows = SYSTEMS.map((system) => {
     const { gatewayUs, serviceUs, perSecond, p50Ms, p99Ms } = of(system);
     return [
@@ -44,7 +42,7 @@ export async function latency(report: Report): Promise<void> {
 }
 
 export async function memory(report: Report): Promise<void> {
-  const of = await report.medians(SYSTEMS, (system) => deployed(system, {}, (on) => idleMemory(on, IDLE_SOCKETS)));
+  const of = await report.each(SYSTEMS, (system) => deployed(system, {}, (on) => idleMemory(on, IDLE_SOCKETS)));
   const rows = SYSTEMS.map((system) => [
     system,
     figure(of(system).rss / 1000, "KB"),

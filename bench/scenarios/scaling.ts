@@ -1,5 +1,4 @@
-import { deployed, type Variant } from "../deployment.js";
-import { loadWithCalls } from "../load/calls.js";
+import type { Variant } from "../deployment.js";
 import { figure, type Report } from "../report.js";
 import { DEEP, nameOf, WIDE } from "./peers.js";
 
@@ -8,9 +7,7 @@ async function contrast(report: Report, title: string, variants: [string, Varian
   const rows: string[][] = [];
   const ratios: [string, number][] = [];
   for (const shape of [WIDE, DEEP]) {
-    const of = await report.medians(variants, ([, variant]) =>
-      deployed("phxgate", variant, (on) => loadWithCalls(on, shape, report.timing)),
-    );
+    const of = await report.contest(variants, ([, variant]) => ({ system: "phxgate", ...shape, ...variant }));
     for (const variant of variants) {
       const { gatewayUs, perSecond, p50Ms } = of(variant);
       rows.push([variant[0], nameOf(shape), figure(gatewayUs, "µs"), figure(perSecond), figure(p50Ms, "ms")]);
@@ -41,9 +38,7 @@ export async function redis(report: Report): Promise<void> {
 
 export async function payload(report: Report): Promise<void> {
   const sizes = [1000, 10_000, 100_000, 1_000_000];
-  const of = await report.medians(sizes, (bytes) =>
-    deployed("phxgate", {}, (on) => loadWithCalls(on, { sockets: 8, depth: 1, bytes }, report.timing)),
-  );
+  const of = await report.contest(sizes, (bytes) => ({ system: "phxgate", sockets: 8, depth: 1, bytes }));
   const perKb = (bytes: number) => of(bytes).gatewayUs / (bytes / 1000);
   const rows = sizes.map((bytes) => {
     const { gatewayUs, perSecond } = of(bytes);
