@@ -16,6 +16,8 @@ function isMalformed({ code }: Failure, call: Call): boolean {
 
 /** A call that a client pushed. It turns the call's progress into frames: the first Response, the reply, the rest. */
 export class ChannelCall implements Caller {
+  /** Its place among its channel's calls. */
+  id = 0;
   readonly principal: Principal;
   readonly topic: string;
   readonly topicJson: JsonText;

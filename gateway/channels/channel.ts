@@ -2,6 +2,7 @@ import { BinaryKind, encodeBinary } from "../../protocol/binary-frames.js";
 import { failures, type Failure } from "../../protocol/errors.js";
 import type { Frame, Ref } from "../../protocol/frames.js";
 import { isObject, type JsonText } from "../../protocol/json.js";
+import { SlotTable } from "../nodes/slot-table.js";
 import type { Parcel } from "./bus-message.js";
 import { ChannelCall } from "./channel-call.js";
 import { footprint } from "./footprint.js";
@@ -26,7 +27,7 @@ export class Channel {
   readonly joinRef: Ref;
   /** What replies and pushes carry: the join's own ref, when it had no join ref. */
   readonly replyRef: Ref;
-  readonly calls = new Set<ChannelCall>();
+  readonly calls = new SlotTable<ChannelCall>();
   state: "joining" | "joined" | "released" = "joining";
   readonly #replyRefJson: JsonText;
   #joining: Joining | undefined;
@@ -163,7 +164,7 @@ export class Channel {
 
   /** The latest first: with `socket.ordered`, the end of one call starts the next. */
   #callsToEnd(): ChannelCall[] {
-    return [...this.calls].reverse();
+    return this.calls.list().reverse();
   }
 
   #endJoining(): Joining["behind"] {

@@ -6,6 +6,7 @@ import { Tally } from "../../protocol/timing.js";
 import { DeadlineTimer } from "./deadline-timer.js";
 import type { Attempt, ServiceNode } from "./node.js";
 import { hashOf } from "./rendezvous.js";
+import { SlotTable } from "./slot-table.js";
 
 export type NodeLink = Link<NodeMessage, GatewayMessage>;
 export type Answer = Extract<NodeMessage, { 0: "result" | "chunk" | "error" | "crash" | "refuse" }>;
@@ -30,10 +31,9 @@ export class LinkedNode implements ServiceNode {
   readonly totals = { attempts: 0, errors: 0 };
   readonly #link: NodeLink;
   readonly #maxResultBytes: number;
-  readonly #attempts = new Map<number, Attempt>();
+  readonly #attempts = new SlotTable<Attempt>();
   readonly #underWay = new Tally();
   readonly #deadlines = new DeadlineTimer((now) => this.#expire(now));
-  #lastId = 0;
 
   constructor(
     readonly id: string,
@@ -67,8 +67,7 @@ export class LinkedNode implements ServiceNode {
 
   start(attempt: Attempt, fields: JsonText): boolean {
     if (!this.#link.open || this.#link.backlog > MAX_BACKLOG_BYTES) return false;
-    attempt.id = ++this.#lastId;
-    this.#attempts.set(attempt.id, attempt);
+    this.#attempts.add(attempt);
     this.#underWay.begin();
     this.#deadlines.watch(attempt.deadline);
     this.#link.sendLine(`["${attempt.job.type}",${attempt.id},{${fields}}]`);
@@ -109,9 +108,8 @@ export class LinkedNode implements ServiceNode {
   /** The link has closed. */
   lost(): void {
     this.#deadlines.stop();
-    for (const attempt of this.#attempts.values()) {
-      this.#remove(attempt);
-      attempt.failed("lost", failures.outcomeUnknown);
+    for (const attempt of this.#attempts.list()) {
+      if (this.#remove(attempt)) attempt.failed("lost", failures.outcomeUnknown);
     }
   }
 
@@ -135,7 +133,9 @@ export class LinkedNode implements ServiceNode {
 
   #expire(now: number): number {
     let earliest = Infinity;
-    for (const attempt of this.#attempts.values()) {
+    for (const attempt of this.#attempts.list()) {
+      // Ending one attempt may end others.
+      if (!this.#attempts.has(attempt)) continue;
       if (attempt.deadline > now) {
         earliest = Math.min(earliest, attempt.deadline);
       } else {
@@ -146,7 +146,9 @@ export class LinkedNode implements ServiceNode {
     return earliest;
   }
 
-  #remove(attempt: Attempt): void {
-    if (this.#attempts.delete(attempt.id)) this.#underWay.end();
+  #remove(attempt: Attempt): boolean {
+    const removed = this.#attempts.delete(attempt);
+    if (removed) this.#underWay.end();
+    return removed;
   }
 }

@@ -56,8 +56,8 @@ export class Dispatcher implements Origin {
     const cleared = checked === fun.digest && !call.check_args;
     const failure = this.#obstacle(work) ?? (cleared ? undefined : fun.check(ctx, this.#caps, checked));
     if (failure) return this.#refuse(id, failure);
-    this.#open.set(id, work);
     work.run(fun, ctx, call.traceparent);
+    if (!work.ended) this.#open.set(id, work);
   }
 
   join(id: number, join: GatewayBody<"join">): void {
