@@ -50,7 +50,7 @@ export interface WriterOwner {
 }
 
 /**
- * Writes frames straight to a connection, beside `ws`, which reads it and writes its control frames. All of a turn's
+ * Writes frames straight to a connection, beside `ws`, which writes its control frames. All of a turn's
  * frames go in one write: that saves a system call, two buffers and a callback for each frame.
  */
 export class FrameWriter {

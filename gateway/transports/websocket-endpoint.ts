@@ -43,8 +43,9 @@ export class WebSocketEndpoint {
       noServer: true,
       maxPayload: 2 * hub.config.limits.maxPayloadBytes,
       closeTimeout: CLOSE_TIMEOUT_MS,
-      // Frames are written beside `ws`, which is sound only while it compresses none.
+      // Frames are read and written beside `ws`, which keeps their order only while it puts nothing off.
       perMessageDeflate: false,
+      allowSynchronousEvents: true,
     };
     this.#server = new WebSocketServer(options);
   }

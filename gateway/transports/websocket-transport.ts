@@ -3,11 +3,12 @@ import { WebSocket } from "ws";
 import type { Hub } from "../channels/hub.js";
 import { Socket, type Client } from "../channels/socket.js";
 import type { SharedFrame, Transport } from "../channels/transport.js";
+import { FrameReader, type ReaderOwner } from "./frame-reader.js";
 import { FrameWriter, toWireFrame, type WriterOwner, type WriteTurn } from "./frame-writer.js";
 import { untilTaken } from "./until-taken.js";
 
 /** One client's WebSocket. */
-export class WebSocketTransport implements Transport, WriterOwner {
+export class WebSocketTransport implements Transport, ReaderOwner, WriterOwner {
   readonly kind = "websocket";
   readonly carriesBinary = true;
   readonly #ws: WebSocket;
@@ -32,6 +33,7 @@ export class WebSocketTransport implements Transport, WriterOwner {
     // After a fault in a frame, `ws` has already sent the close frame that names it.
     ws.on("error", closed);
     ws.on("close", closed);
+    if (connection.readableLength === 0) FrameReader.install(connection, this, 2 * hub.config.limits.maxPayloadBytes);
   }
 
   get buffered(): number {
@@ -40,6 +42,10 @@ export class WebSocketTransport implements Transport, WriterOwner {
 
   get writable(): boolean {
     return this.#ws.readyState === WebSocket.OPEN;
+  }
+
+  receiveText(text: string): void {
+    this.#socket.receive(text);
   }
 
   send(data: string | Buffer): void {
