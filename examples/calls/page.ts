@@ -1,6 +1,6 @@
 import { Socket } from "phoenix";
 import type { Response } from "phxgate/protocol";
-import { byId, element, onSubmit, showConnection } from "../shared/dom.js";
+import { byId, element, onSubmit, showConnection } from "../common/dom.js";
 
 const socket = new Socket("/socket");
 showConnection(socket);

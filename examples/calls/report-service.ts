@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { createService, fn } from "phxgate/service";
-import { stopOnSignal } from "../shared/stop-on-signal.js";
+import { stopOnSignal } from "../common/stop-on-signal.js";
 
 const SALES = { north: [1200, 860, 2310], south: [940, 1580] };
 

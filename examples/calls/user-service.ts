@@ -1,5 +1,5 @@
 import { createService, fn, ServiceError } from "phxgate/service";
-import { stopOnSignal } from "../shared/stop-on-signal.js";
+import { stopOnSignal } from "../common/stop-on-signal.js";
 
 const USERS = [
   { id: "1", name: "Ada", email: "ada@example.com" },

@@ -1,5 +1,5 @@
 import { Presence, Socket, type Channel } from "phoenix";
-import { byId, element, onSubmit, showConnection, timeOfDay } from "../shared/dom.js";
+import { byId, element, onSubmit, showConnection, timeOfDay } from "../common/dom.js";
 import type { Message, Meta } from "./service.js";
 
 const input = byId("text", HTMLInputElement);

@@ -1,6 +1,6 @@
 import { fileURLToPath } from "node:url";
 import { createGateway } from "phxgate";
-import { stopOnSignal } from "../shared/stop-on-signal.js";
+import { stopOnSignal } from "../common/stop-on-signal.js";
 import { chat } from "./service.js";
 
 const { PORT = 4000, CONTROL_PORT = 4001 } = process.env;

@@ -5,7 +5,7 @@ import { build } from "esbuild";
 export async function buildPage(folder: URL): Promise<void> {
   await build({
     absWorkingDir: fileURLToPath(folder),
-    entryPoints: ["index.html", "page.ts", "../shared/style.css"],
+    entryPoints: ["index.html", "page.ts", "../common/style.css"],
     entryNames: "[name]",
     loader: { ".html": "copy" },
     outdir: "dist",

@@ -1,6 +1,6 @@
 import { Socket } from "phoenix";
 import { CallError, createClient, type Client } from "phxgate/client";
-import { byId, element, onSubmit, showConnection, timeOfDay } from "../shared/dom.js";
+import { byId, element, onSubmit, showConnection, timeOfDay } from "../common/dom.js";
 import type { Wallet } from "./service.js";
 
 const dollars = (cents: number) => (cents / 100).toLocaleString("en-US", { style: "currency", currency: "USD" });

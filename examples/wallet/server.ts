@@ -3,7 +3,7 @@ import { fileURLToPath } from "node:url";
 import express from "express";
 import { SignJWT } from "jose";
 import { createGateway } from "phxgate";
-import { stopOnSignal } from "../shared/stop-on-signal.js";
+import { stopOnSignal } from "../common/stop-on-signal.js";
 
 const { JWT_SECRET: secret, PORT = 4000, CONTROL_PORT = 4001 } = process.env;
 if (!secret) throw new Error("Set JWT_SECRET");

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { createService, fn, ServiceError, type Context } from "phxgate/service";
 import { z } from "zod";
-import { stopOnSignal } from "../shared/stop-on-signal.js";
+import { stopOnSignal } from "../common/stop-on-signal.js";
 
 interface Account {
   cents: number;

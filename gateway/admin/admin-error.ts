@@ -2,7 +2,7 @@ import type { ErrorRequestHandler } from "express";
 import { isObject } from "../../protocol/json.js";
 import { nearest } from "../config/nearest.js";
 import { StoreUnavailable } from "../store/store.js";
-import type { ErrorBody } from "./shared/wire.js";
+import type { ErrorBody } from "./portable/wire.js";
 
 const STATUSES = {
   bad_request: 400,

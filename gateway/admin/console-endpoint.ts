@@ -5,7 +5,7 @@ import { Door } from "../transports/door.js";
 import { refuseUpgrade } from "../transports/refuse-upgrade.js";
 import { WebSocketEndpoint } from "../transports/websocket-endpoint.js";
 import type { ControlAccess } from "./access.js";
-import { ADMIN_TOKEN_PREFIX } from "./shared/exchange.js";
+import { ADMIN_TOKEN_PREFIX } from "./portable/exchange.js";
 
 /**
  * A client's socket on the control port, for the dashboard's console: the client port may be out of an operator's

@@ -15,7 +15,7 @@ import { History } from "./history.js";
 import { linkEndpoint } from "./link-endpoint.js";
 import { adminRoutes } from "./routes/admin.js";
 import { metricsRoute } from "./routes/metrics.js";
-import { CONSOLE_PATH } from "./shared/exchange.js";
+import { CONSOLE_PATH } from "./portable/exchange.js";
 
 /** What the control port needs to know of the gateway around it. */
 export interface Lifecycle {

@@ -1,6 +1,6 @@
 import type { Core } from "../core.js";
 import type { FunctionStats } from "../telemetry/stats.js";
-import type { HistoryPoint } from "./shared/wire.js";
+import type { HistoryPoint } from "./portable/wire.js";
 
 const MAX_POINTS = 300;
 const NOTHING = { calls: 0, errors: 0, micros: 0 };

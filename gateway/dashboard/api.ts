@@ -1,4 +1,4 @@
-import type { ErrorBody } from "../admin/shared/wire.js";
+import type { ErrorBody } from "../admin/portable/wire.js";
 
 const TOKEN_KEY = "phxgate.adminToken";
 const TIMEOUT_MS = 8000;

@@ -1,5 +1,5 @@
-import type { HistoryPoint } from "../admin/shared/wire.js";
-import { duration } from "../admin/shared/wording.js";
+import type { HistoryPoint } from "../admin/portable/wire.js";
+import { duration } from "../admin/portable/wording.js";
 import { h, svg } from "./dom.js";
 
 const WIDTH = 300;

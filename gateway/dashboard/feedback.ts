@@ -1,5 +1,5 @@
-import type { Change } from "../admin/shared/wire.js";
-import { UNTIL_RESTART } from "../admin/shared/wording.js";
+import type { Change } from "../admin/portable/wire.js";
+import { UNTIL_RESTART } from "../admin/portable/wording.js";
 import { messageOf } from "./api.js";
 import { h } from "./dom.js";
 import { button, type Tone } from "./parts.js";

@@ -1,5 +1,5 @@
-import type { FunctionStatus, Health } from "../admin/shared/wire.js";
-import { whoMayCall } from "../admin/shared/wording.js";
+import type { FunctionStatus, Health } from "../admin/portable/wire.js";
+import { whoMayCall } from "../admin/portable/wording.js";
 import { h, type Attributes, type Child } from "./dom.js";
 
 export type Tone = "good" | "warn" | "bad" | "plain";

@@ -1,4 +1,4 @@
-import type { HealthReport } from "../admin/shared/wire.js";
+import type { HealthReport } from "../admin/portable/wire.js";
 import { adminToken, messageOf, read, Refusal } from "./api.js";
 import { consoleView } from "./console/view.js";
 import { h, patch } from "./dom.js";

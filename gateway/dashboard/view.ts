@@ -1,4 +1,4 @@
-import type { HealthReport } from "../admin/shared/wire.js";
+import type { HealthReport } from "../admin/portable/wire.js";
 
 /** One page of the dashboard. */
 export interface View {

@@ -1,7 +1,7 @@
 import type { GatewayOptions } from "phxgate";
 import type { TestGateway } from "../support/gateway.js";
 
-export type * from "../../gateway/admin/shared/wire.js";
+export type * from "../../gateway/admin/portable/wire.js";
 
 /** Thresholds that a busy machine cannot trip. */
 export const CALM: NonNullable<GatewayOptions["health"]> = {

@@ -1,5 +1,5 @@
 import type { Telemetry } from "../../telemetry/telemetry.js";
-import type { Health, HealthReport } from "../shared/wire.js";
+import type { Health, HealthReport } from "../portable/wire.js";
 
 const isTrouble = (status: Health) => status === "degraded" || status === "unhealthy";
 

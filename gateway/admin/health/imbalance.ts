@@ -1,6 +1,6 @@
 import type { ServiceNode } from "../../nodes/node.js";
 import type { ServiceEntry } from "../../registry/service-entry.js";
-import type { Imbalance } from "../shared/wire.js";
+import type { Imbalance } from "../portable/wire.js";
 import type { NodeWatch } from "./node-watch.js";
 
 /** Chance alone takes a node this many standard deviations from the mean about once in 15,000 looks. */

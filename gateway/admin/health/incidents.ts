@@ -3,7 +3,7 @@ import type { ServiceNode } from "../../nodes/node.js";
 import type { FunctionEntry } from "../../registry/entries.js";
 import type { Registry } from "../../registry/registry.js";
 import type { Events, GatewayEvents } from "../../telemetry/events.js";
-import type { Exception, NodeStatus } from "../shared/wire.js";
+import type { Exception, NodeStatus } from "../portable/wire.js";
 
 const KEEP_MS = 15 * 60_000;
 const MAX_KEPT = 200;

@@ -2,7 +2,7 @@ import type { Core } from "../../core.js";
 import type { ServiceNode } from "../../nodes/node.js";
 import type { Membership } from "../../registry/service-entry.js";
 import { clusterStatus, servicesByName } from "../reports/status.js";
-import type { HealthReport, NodeStatus } from "../shared/wire.js";
+import type { HealthReport, NodeStatus } from "../portable/wire.js";
 import { Alerts } from "./alerts.js";
 import { imbalanceOf } from "./imbalance.js";
 import { Incidents } from "./incidents.js";

@@ -2,8 +2,8 @@ import { within } from "../../../protocol/timing.js";
 import type { HealthOptions } from "../../config/options.js";
 import type { ServiceNode } from "../../nodes/node.js";
 import type { Membership } from "../../registry/service-entry.js";
-import type { NodeStatus } from "../shared/wire.js";
-import { duration, percent } from "../shared/wording.js";
+import type { NodeStatus } from "../portable/wire.js";
+import { duration, percent } from "../portable/wording.js";
 
 /** As long as a heartbeat may take before it counts as missed. */
 const PING_TIMEOUT_MS = 2000;

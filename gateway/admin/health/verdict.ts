@@ -1,6 +1,6 @@
 import type { Core } from "../../core.js";
-import type { HealthReport, NodeStatus } from "../shared/wire.js";
-import { duration, percent } from "../shared/wording.js";
+import type { HealthReport, NodeStatus } from "../portable/wire.js";
+import { duration, percent } from "../portable/wording.js";
 
 type Findings = Pick<HealthReport, "nodes" | "imbalances" | "event_loop_lag_ms">;
 

@@ -1,7 +1,7 @@
 import { schemaOf } from "../../../protocol/fun-config.js";
 import type { Core } from "../../core.js";
 import type { FunctionEntry } from "../../registry/entries.js";
-import type { Catalog, CatalogEntry } from "../shared/wire.js";
+import type { Catalog, CatalogEntry } from "../portable/wire.js";
 import { exampleOf } from "./example.js";
 import { functionStatus, servicesByName } from "./status.js";
 

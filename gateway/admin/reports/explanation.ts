@@ -2,7 +2,7 @@ import { toWireConfig } from "../../../protocol/link/wire-config.js";
 import type { Core } from "../../core.js";
 import type { FunctionEntry, Versions } from "../../registry/entries.js";
 import type { HealthMonitor } from "../health/monitor.js";
-import type { Explanation } from "../shared/wire.js";
+import type { Explanation } from "../portable/wire.js";
 import { scopedLimit } from "./limits.js";
 import { functionStatus } from "./status.js";
 

@@ -1,7 +1,7 @@
 import type { ApiRateLimit, RateLimit } from "../../config/options.js";
 import type { Core } from "../../core.js";
 import type { Limiter } from "../../pipeline/rate-limits.js";
-import type { ApiLimit, Limit, LimitsReport, ScopedLimit } from "../shared/wire.js";
+import type { ApiLimit, Limit, LimitsReport, ScopedLimit } from "../portable/wire.js";
 import { change } from "./status.js";
 
 function limit({ key, maxRequests, windowMs }: RateLimit): Limit {

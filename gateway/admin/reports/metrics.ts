@@ -1,6 +1,6 @@
 import type { Core } from "../../core.js";
 import type { FunctionStats } from "../../telemetry/stats.js";
-import type { Health, HealthReport, NodeStatus } from "../shared/wire.js";
+import type { Health, HealthReport, NodeStatus } from "../portable/wire.js";
 
 /** In microseconds. Our own buckets never straddle a round number, so these counts are exact. */
 const BOUNDS = [250, 500, 1e3, 2500, 5e3, 1e4, 25e3, 5e4, 1e5, 25e4, 5e5, 1e6, 25e5, 5e6, 1e7, 3e7];

@@ -1,6 +1,6 @@
 import type { Core } from "../../core.js";
 import type { FunctionStats } from "../../telemetry/stats.js";
-import type { CallCounts, StatsReport } from "../shared/wire.js";
+import type { CallCounts, StatsReport } from "../portable/wire.js";
 
 function counts({ calls, errors, errorsByCode, durations }: FunctionStats): CallCounts {
   return {

@@ -1,7 +1,14 @@
 import type { Core } from "../../core.js";
 import type { FunctionEntry } from "../../registry/entries.js";
 import type { ServiceEntry } from "../../registry/service-entry.js";
-import type { Change, ClusterStatus, FunctionStatus, NodeStatus, ServiceStatus, StatusReport } from "../shared/wire.js";
+import type {
+  Change,
+  ClusterStatus,
+  FunctionStatus,
+  NodeStatus,
+  ServiceStatus,
+  StatusReport,
+} from "../portable/wire.js";
 
 /** A callback may let anyone in, but only its node can know. */
 function accessOf({ config }: FunctionEntry, authRequired: boolean): string {

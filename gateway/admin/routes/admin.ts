@@ -5,7 +5,7 @@ import type { History } from "../history.js";
 import { catalog } from "../reports/catalog.js";
 import { statsReport } from "../reports/stats.js";
 import { statusReport } from "../reports/status.js";
-import type { FailedReport, HistoryReport } from "../shared/wire.js";
+import type { FailedReport, HistoryReport } from "../portable/wire.js";
 import { eventsRoute } from "./events.js";
 import { functionRoutes } from "./functions.js";
 import { readQuery } from "./query.js";

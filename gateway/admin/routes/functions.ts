@@ -5,7 +5,7 @@ import { AdminError, notFound } from "../admin-error.js";
 import type { HealthMonitor } from "../health/monitor.js";
 import { explanation } from "../reports/explanation.js";
 import { change, functionStatus } from "../reports/status.js";
-import type { SwitchReport } from "../shared/wire.js";
+import type { SwitchReport } from "../portable/wire.js";
 import { readQuery } from "./query.js";
 
 type Named = Request<{ service: string; type: string }>;

@@ -9,7 +9,7 @@ import { list, section, type Spec } from "../../config/spec.js";
 import type { Core } from "../../core.js";
 import { AdminError } from "../admin-error.js";
 import { limitsReport, scopedLimit } from "../reports/limits.js";
-import type { LimitRules, LimitUsage, UsageReport } from "../shared/wire.js";
+import type { LimitRules, LimitUsage, UsageReport } from "../portable/wire.js";
 
 const MAX_FAULTS_SHOWN = 10;
 

@@ -1,7 +1,7 @@
 import type { RequestHandler } from "express";
 import type { Core } from "../../core.js";
 import { AdminError, notFound } from "../admin-error.js";
-import { counted } from "../shared/wording.js";
+import { counted } from "../portable/wording.js";
 import { readQuery } from "./query.js";
 
 export function pullRoute({ pullers }: Core): RequestHandler {

@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { WebSocket } from "ws";
 import { loadTls } from "../../../protocol/link/access.js";
-import { CONSOLE_PATH, Exchange, parseArgs, subprotocols } from "../../admin/shared/exchange.js";
-import type { Answer, AnswerKind, Outgoing } from "../../admin/shared/exchange.js";
+import { CONSOLE_PATH, Exchange, parseArgs, subprotocols } from "../../admin/portable/exchange.js";
+import type { Answer, AnswerKind, Outgoing } from "../../admin/portable/exchange.js";
 import { baseUrl, unreachable, type PortFlags } from "../address.js";
 import { jsonLines, print } from "../terminal.js";
 

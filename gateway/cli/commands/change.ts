@@ -1,6 +1,6 @@
 import type { Command } from "commander";
-import type { PullStatus, SwitchReport } from "../../admin/shared/wire.js";
-import { functionName, UNTIL_RESTART } from "../../admin/shared/wording.js";
+import type { PullStatus, SwitchReport } from "../../admin/portable/wire.js";
+import { functionName, UNTIL_RESTART } from "../../admin/portable/wording.js";
 import type { PortFlags } from "../address.js";
 import { ControlClient } from "../control-client.js";
 import { controlCommand } from "../flags.js";

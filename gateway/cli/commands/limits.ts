@@ -1,8 +1,8 @@
 import { readFile } from "node:fs/promises";
 import { text } from "node:stream/consumers";
 import type { Command } from "commander";
-import { allRules, byScope, withoutRule, withRule, type Rule } from "../../admin/shared/limit-edits.js";
-import type { LimitsReport } from "../../admin/shared/wire.js";
+import { allRules, byScope, withoutRule, withRule, type Rule } from "../../admin/portable/limit-edits.js";
+import type { LimitsReport } from "../../admin/portable/wire.js";
 import type { PortFlags } from "../address.js";
 import { ControlClient } from "../control-client.js";
 import { command, controlCommand, wholeNumber, withControlFlags, withExamples } from "../flags.js";

@@ -1,5 +1,5 @@
-import type { Catalog, Explanation, FailedReport, StatsReport } from "../../admin/shared/wire.js";
-import { ago, codeCounts, duration, functionName, functionNotes, whoMayCall } from "../../admin/shared/wording.js";
+import type { Catalog, Explanation, FailedReport, StatsReport } from "../../admin/portable/wire.js";
+import { ago, codeCounts, duration, functionName, functionNotes, whoMayCall } from "../../admin/portable/wording.js";
 import { pairs, paragraphs, table } from "../terminal.js";
 import { ruleTable } from "./limits.js";
 import { healthTable } from "./nodes.js";

@@ -1,6 +1,6 @@
-import { allRules, type Rule } from "../../admin/shared/limit-edits.js";
-import type { LimitsReport, UsageReport } from "../../admin/shared/wire.js";
-import { duration, limitRate, limitScope, limitsOrigin, UNTIL_RESTART } from "../../admin/shared/wording.js";
+import { allRules, type Rule } from "../../admin/portable/limit-edits.js";
+import type { LimitsReport, UsageReport } from "../../admin/portable/wire.js";
+import { duration, limitRate, limitScope, limitsOrigin, UNTIL_RESTART } from "../../admin/portable/wording.js";
 import { paragraphs, table, type Columns } from "../terminal.js";
 
 const RULE: Columns<Rule> = { "APPLIES TO": limitScope, KEY: (rule) => rule.key, LIMIT: limitRate };

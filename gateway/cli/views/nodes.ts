@@ -1,7 +1,15 @@
-import type { ClusterStatus, FunctionStatus, HealthReport, NodeStatus } from "../../admin/shared/wire.js";
-import type { PullStatus, StatusReport } from "../../admin/shared/wire.js";
-import { ago, counted, duration, functionName, functionNotes, nodeNotes, percent } from "../../admin/shared/wording.js";
-import { whoMayCall } from "../../admin/shared/wording.js";
+import type { ClusterStatus, FunctionStatus, HealthReport, NodeStatus } from "../../admin/portable/wire.js";
+import type { PullStatus, StatusReport } from "../../admin/portable/wire.js";
+import {
+  ago,
+  counted,
+  duration,
+  functionName,
+  functionNotes,
+  nodeNotes,
+  percent,
+} from "../../admin/portable/wording.js";
+import { whoMayCall } from "../../admin/portable/wording.js";
 import { paragraphs, table, type Columns } from "../terminal.js";
 
 const NODE: Columns<NodeStatus> = {

@@ -1,4 +1,4 @@
-import type { Schema } from "../../admin/shared/wire.js";
+import type { Schema } from "../../admin/portable/wire.js";
 import { h } from "../dom.js";
 import { field, muted, select } from "../parts.js";
 

@@ -1,4 +1,4 @@
-import type { CatalogEntry, Schema } from "../../admin/shared/wire.js";
+import type { CatalogEntry, Schema } from "../../admin/portable/wire.js";
 import { h } from "../dom.js";
 import { button, field, muted } from "../parts.js";
 import { argField } from "./arg-field.js";

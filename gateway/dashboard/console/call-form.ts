@@ -1,5 +1,5 @@
-import { parseArgs } from "../../admin/shared/exchange.js";
-import type { Catalog, CatalogEntry } from "../../admin/shared/wire.js";
+import { parseArgs } from "../../admin/portable/exchange.js";
+import type { Catalog, CatalogEntry } from "../../admin/portable/wire.js";
 import { messageOf } from "../api.js";
 import { h } from "../dom.js";
 import { accessBadge, badge, button, field, form, muted } from "../parts.js";

@@ -1,4 +1,4 @@
-import { CONSOLE_PATH, Exchange, subprotocols, type Onlooker, type Outgoing } from "../../admin/shared/exchange.js";
+import { CONSOLE_PATH, Exchange, subprotocols, type Onlooker, type Outgoing } from "../../admin/portable/exchange.js";
 import { adminToken } from "../api.js";
 
 /** Makes one call on a socket of its own, as the user whose token this is. Returns what cancels it. */

@@ -1,5 +1,5 @@
-import type { Answer, AnswerKind } from "../../admin/shared/exchange.js";
-import { duration } from "../../admin/shared/wording.js";
+import type { Answer, AnswerKind } from "../../admin/portable/exchange.js";
+import { duration } from "../../admin/portable/wording.js";
 import { h } from "../dom.js";
 import { badge, empty, muted, type Tone } from "../parts.js";
 

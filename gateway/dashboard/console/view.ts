@@ -1,5 +1,5 @@
-import type { Catalog, StatusReport } from "../../admin/shared/wire.js";
-import { functionName } from "../../admin/shared/wording.js";
+import type { Catalog, StatusReport } from "../../admin/portable/wire.js";
+import { functionName } from "../../admin/portable/wording.js";
 import { ask, messageOf, read, route } from "../api.js";
 import { h, patch } from "../dom.js";
 import { toast } from "../feedback.js";

@@ -1,6 +1,6 @@
-import { allRules, byScope, withoutRule, withRule, type Rule } from "../../admin/shared/limit-edits.js";
-import type { LimitsReport, UsageReport } from "../../admin/shared/wire.js";
-import { duration, limitRate, limitScope, limitsOrigin } from "../../admin/shared/wording.js";
+import { allRules, byScope, withoutRule, withRule, type Rule } from "../../admin/portable/limit-edits.js";
+import type { LimitsReport, UsageReport } from "../../admin/portable/wire.js";
+import { duration, limitRate, limitScope, limitsOrigin } from "../../admin/portable/wording.js";
 import { ask, messageOf, route } from "../api.js";
 import { h, patch } from "../dom.js";
 import { announce, confirmed, toast } from "../feedback.js";

@@ -1,5 +1,5 @@
-import type { NodeStatus } from "../../admin/shared/wire.js";
-import { duration, nodeNotes, percent } from "../../admin/shared/wording.js";
+import type { NodeStatus } from "../../admin/portable/wire.js";
+import { duration, nodeNotes, percent } from "../../admin/portable/wording.js";
 import type { Child } from "../dom.js";
 import { badge, code, figure, muted, table, TONES } from "../parts.js";
 

@@ -1,5 +1,5 @@
-import type { ClusterStatus, Exception, HealthReport, HistoryPoint, HistoryReport } from "../../admin/shared/wire.js";
-import { ago, duration, functionName } from "../../admin/shared/wording.js";
+import type { ClusterStatus, Exception, HealthReport, HistoryPoint, HistoryReport } from "../../admin/portable/wire.js";
+import { ago, duration, functionName } from "../../admin/portable/wording.js";
 import { read } from "../api.js";
 import { chart, type Series } from "../chart.js";
 import { h, patch } from "../dom.js";

@@ -1,5 +1,5 @@
-import type { FailedReport } from "../../admin/shared/wire.js";
-import { ago, functionName } from "../../admin/shared/wording.js";
+import type { FailedReport } from "../../admin/portable/wire.js";
+import { ago, functionName } from "../../admin/portable/wording.js";
 import { read } from "../api.js";
 import { h, patch } from "../dom.js";
 import { card, code, empty, muted, table } from "../parts.js";

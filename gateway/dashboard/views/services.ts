@@ -1,5 +1,5 @@
-import type { PullStatus, ServiceStatus, StatusReport } from "../../admin/shared/wire.js";
-import { counted } from "../../admin/shared/wording.js";
+import type { PullStatus, ServiceStatus, StatusReport } from "../../admin/portable/wire.js";
+import { counted } from "../../admin/portable/wording.js";
 import { ask, read, route } from "../api.js";
 import { h, patch } from "../dom.js";
 import { announce, confirmed } from "../feedback.js";
