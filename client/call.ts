@@ -1,8 +1,8 @@
 import type { Failure } from "../protocol/errors.js";
 import type { Request } from "../protocol/request.js";
 import type { Response } from "../protocol/response.js";
-import { canPush } from "./channel.js";
-import { CANCELLED, CUT_OFF, failureIn, misuse, NOT_JOINED } from "./failures.js";
+import { canPush, whyNotJoined } from "./channel.js";
+import { CANCELLED, CUT_OFF, failureIn, misuse, notJoined } from "./failures.js";
 import type { Listener, Switchboard } from "./switchboard.js";
 import type { CallOptions } from "./types.js";
 
@@ -51,7 +51,7 @@ export class Call implements Listener {
     signal?.addEventListener("abort", this.cancel);
     this.board.add(this.request.request_id, this);
     if (canPush(this.board.channel)) this.onReady();
-    else this.#wait(NOT_JOINED);
+    else this.#wait();
   }
 
   readonly cancel = (): void => this.#abandon(CANCELLED);
@@ -69,7 +69,7 @@ export class Call implements Listener {
       this.#giveUpAt = undefined;
       if (!this.options.resend || this.#yielded || this.#cuts > MAX_CUTS) return this.#fail(CUT_OFF);
     }
-    if (this.#state !== "ended") this.#wait(NOT_JOINED);
+    if (this.#state !== "ended") this.#wait();
   }
 
   onResponse(response: Response): void {
@@ -110,10 +110,11 @@ export class Call implements Listener {
     this.#wait(failure, (failure.retryAfterMs ?? 0) + (ceiling * (1 + Math.random())) / 2);
   }
 
-  /** Holds the call until the channel is ready or `retryInMs` has passed. Past `waitMs` it fails for `reason`. */
-  #wait(reason: Failure, retryInMs?: number): void {
-    const giveUp = () => this.#fail(this.#cuts > 0 ? CUT_OFF : reason);
-    if (this.board.channel.state === "closed") return giveUp();
+  /** Holds the call until the channel is ready or `retryInMs` has passed. Past `waitMs` it fails. */
+  #wait(refusal?: Failure, retryInMs?: number): void {
+    const { channel } = this.board;
+    const giveUp = () => this.#fail(this.#cuts > 0 ? CUT_OFF : (refusal ?? notJoined(whyNotJoined(channel))));
+    if (channel.state === "closed") return giveUp();
     this.#enter("waiting");
     this.#giveUpAt ??= performance.now() + (this.options.waitMs ?? 30_000);
     const leftMs = this.#giveUpAt - performance.now();

@@ -56,6 +56,9 @@ export function createClient<Service extends ServiceContract = ServiceContract>(
   service: string,
   defaults: ClientOptions = {},
 ): Client<Service> {
+  if (typeof (channel as Partial<PhoenixChannel> | undefined)?.on !== "function") {
+    throw new TypeError('createClient needs a channel, such as socket.channel("api:lobby")');
+  }
   const { event = "api", resultEvent = event } = defaults;
   const board = new Switchboard(channel, event, resultEvent);
 

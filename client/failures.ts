@@ -3,13 +3,15 @@ import type { Response } from "../protocol/response.js";
 
 export const CANCELLED: Failure = { code: "cancelled", message: "The call was cancelled", canRetry: false };
 
-export const NOT_JOINED: Failure = { code: "unavailable", message: "The channel is not joined", canRetry: true };
-
 export const CUT_OFF: Failure = {
   code: "outcome_unknown",
   message: "The connection was lost before the answer; the call may have run",
   canRetry: false,
 };
+
+export function notJoined(why: string): Failure {
+  return { code: "unavailable", message: `The channel is not joined: ${why}`, canRetry: true };
+}
 
 export function misuse(message: string): Failure {
   return { code: "invalid_request", message, canRetry: false };
