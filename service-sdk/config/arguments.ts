@@ -9,6 +9,14 @@ import { isStandardSchema } from "../declare/standard-schema.js";
 /** A gateway's caps are not known yet, and bind callers only. */
 const NO_CAPS = { maxStringBytes: Number.MAX_SAFE_INTEGER, maxItems: Number.MAX_SAFE_INTEGER };
 
+/** The keywords that can constrain an object. JSON Schema passes over words that it does not know. */
+const CONSTRAINTS = [
+  ...["type", "const", "enum", "required", "minProperties", "maxProperties", "propertyNames"],
+  ...["properties", "patternProperties", "additionalProperties", "unevaluatedProperties"],
+  ...["dependencies", "dependentRequired", "dependentSchemas"],
+  ...["allOf", "anyOf", "oneOf", "not", "if", "$ref", "$dynamicRef", "$recursiveRef"],
+];
+
 /** A copy as the gateway will read it, which later changes to the original cannot reach. */
 const asJson = (value: unknown): unknown => JSON.parse(toJson(value));
 
@@ -21,6 +29,9 @@ function jsonSchemaOf(args: unknown): JsonObject {
   if (!isObject(schema)) throw new Error("this Standard Schema cannot give a JSON Schema; Zod can from version 4.2");
   if (schema.type !== undefined && ![schema.type].flat().includes("object")) {
     throw new Error("it must describe an object, with a key for each argument");
+  }
+  if (!standard && Object.keys(schema).length > 0 && !CONSTRAINTS.some((keyword) => keyword in schema)) {
+    throw new Error('it would check nothing: put names and their types in argTypes, or give it type: "object"');
   }
   return schema;
 }
@@ -43,7 +54,9 @@ export function resolveArguments(
 ): Pick<FunConfig, "argTypes" | "args"> {
   const resolved: Pick<FunConfig, "argTypes" | "args"> = { argTypes: null, args: null };
   try {
-    if (isObject(argTypes)) {
+    if (isStandardSchema(argTypes)) {
+      faults.push("argTypes maps names to types: put a schema in args");
+    } else if (isObject(argTypes)) {
       // Each is copied alone, since JSON would drop an argument whose type is undefined without a word.
       const declared = Object.entries(argTypes).map(([name, spec]) => [name, asJson(spec)]);
       resolved.argTypes = Object.fromEntries(declared) as ArgTypes;
