@@ -32,6 +32,7 @@ class ServiceNode {
   readonly nodeId: string;
   readonly #host: Host;
   readonly #validators = new Validators();
+  readonly #strayInvalidations = new Set<string>();
   #options: ServiceOptions;
   #network: Network;
 
@@ -117,8 +118,17 @@ class ServiceNode {
   invalidate(requestType: string, args?: object): Promise<void> {
     assertName(requestType, "A request type");
     const body = { request_type: requestType, args: args === undefined ? undefined : toJsonObject(args, "args") };
+    this.#warnIfUndeclared(requestType);
     sendBy([...this.#network.links.audience.routes], "invalidate", 0, body);
     return this.#network.links.caughtUp();
+  }
+
+  /** It is no error, since other nodes of the service may declare the function. But a typo leaves stale results. */
+  #warnIfUndeclared(requestType: string): void {
+    const { catalog, log } = this.#host;
+    if (catalog.versionsOf(requestType).length > 0 || this.#strayInvalidations.has(requestType)) return;
+    this.#strayInvalidations.add(requestType);
+    log.warn({ request_type: requestType }, "invalidate names a function that this node does not declare");
   }
 
   #clusters(): Route[] {

@@ -1,7 +1,8 @@
 import type { Cache } from "phxgate/service";
+import { pino } from "pino";
 import { describe, expect, it } from "vitest";
 import { stopClock } from "../support/clock.js";
-import { startGateway } from "../support/gateway.js";
+import { makeService, startGateway } from "../support/gateway.js";
 import { Caller, connect, join } from "../support/phoenix.js";
 import { ANN, atOnce, BOB, counted, crash, echo, held, inTurn, openShop, outcome } from "../support/shop.js";
 
@@ -113,6 +114,14 @@ describe("cache", () => {
     expect(await round()).toEqual([7, 8, 9, 4, 5, 6]);
     await shop.service.invalidate("get");
     expect(await round()).toEqual([10, 11, 12, 13, 14, 15]);
+  });
+
+  it("warns once of an `invalidate` that names no function of the node", async () => {
+    const logs: unknown[] = [];
+    const logger = pino({}, { write: (line) => logs.push(JSON.parse(line)) });
+    const service = makeService({ logger, functions: { get: counted({ cache }).fun } });
+    for (const name of ["get", "gte", "gte"]) await service.invalidate(name);
+    expect(logs).toMatchObject([{ level: 40, request_type: "gte" }]);
   });
 
   it.each([[undefined], [{ n: 0 }]])(
