@@ -27,6 +27,11 @@ export interface PullContext {
   readonly telemetry: Telemetry;
 }
 
+function adviceFor(status: number, { token }: PulledService): string {
+  if (status !== 401 && status !== 403) return "is this the port that a node listens on?";
+  return token === undefined ? "it needs a token in services[].token" : "it does not take services[].token";
+}
+
 /** Keeps a link to one address, and asks the node there for its config. */
 export class PulledNode {
   last: PullResult | undefined;
@@ -101,6 +106,10 @@ export class PulledNode {
     return new Promise<NodeSession>((resolve, reject) => {
       const ws = (this.#dialling = new WebSocket(url, LINK_PROTOCOL, options));
       ws.on("error", reject);
+      ws.on("unexpected-response", (_request, { statusCode = 0 }) => {
+        reject(new Error(`it answered HTTP ${statusCode}: ${adviceFor(statusCode, service)}`));
+        ws.terminate();
+      });
       ws.once("open", () => {
         this.#dialling = undefined;
         const session = links.accept(ws, { source: "pull", address: url.host, refusal });

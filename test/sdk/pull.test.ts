@@ -60,7 +60,8 @@ describe("a gateway that pulls", () => {
   });
 
   it.each([
-    [{ name: "shop", token: "wrong" }, "401"],
+    [{ name: "shop", token: "wrong" }, "it answered HTTP 401: it does not take services[].token"],
+    [{ name: "shop" }, "it answered HTTP 401: it needs a token in services[].token"],
     [{ name: "bank", token: "secret" }, "it serves shop, not bank"],
   ])("takes nothing from a node with %j, and logs why", async (entry, reason) => {
     const { url } = await listening("a", { token: "secret" });
