@@ -2,7 +2,7 @@ import { fn } from "phxgate/service";
 import { describe, expect, it } from "vitest";
 import { CALM, codeOf } from "../admin/control.js";
 import { saved } from "../config/folder.js";
-import { startGateway, startService } from "../support/gateway.js";
+import { makeService, startGateway, startService } from "../support/gateway.js";
 import { freePort } from "../support/processes.js";
 import { scriptedNode } from "../support/scripted-node.js";
 import { crash, echo, openShop } from "../support/shop.js";
@@ -118,6 +118,15 @@ describe("changing", () => {
     expect((await run("limits usage user_id ann")).stdout).toMatch(/1 per 90 s +1 +0 /);
     await run("limits reset user_id ann");
     expect([await codeOf(gateway, "f"), await codeOf(gateway, "f")]).toEqual(["ok", "rate_limited"]);
+  });
+
+  it("limits points out a limit that names no known function", async () => {
+    const rule = { service: "shop", key: "user_id", maxRequests: 1, windowMs: 1000 } as const;
+    const api = ["price", "prise"].map((requestType) => ({ ...rule, requestType }));
+    const gateway = await startGateway({ rateLimits: { api } });
+    await gateway.gateway.mount(makeService({ functions: { price: fn({ handler: () => 1 }) } }));
+    const { stdout } = await aimedAt(gateway).run("limits");
+    expect(stdout).toMatch(/As configured\.\n\(!\) The gateway knows no function shop\/prise to limit\.\n$/);
   });
 
   it("limits removes a limit, takes back what --json gave, and restores the configured ones", async () => {

@@ -2,11 +2,12 @@ import { readFile } from "node:fs/promises";
 import { text } from "node:stream/consumers";
 import type { Command } from "commander";
 import { allRules, byScope, withoutRule, withRule, type Rule } from "../../admin/portable/limit-edits.js";
-import type { LimitsReport } from "../../admin/portable/wire.js";
+import type { Catalog, LimitsReport } from "../../admin/portable/wire.js";
 import type { PortFlags } from "../address.js";
-import { ControlClient } from "../control-client.js";
+import { ControlClient, type Question } from "../control-client.js";
 import { command, controlCommand, wholeNumber, withControlFlags, withExamples } from "../flags.js";
-import { changedLimitLines, limitLines, usageLines } from "../views/limits.js";
+import { print } from "../terminal.js";
+import { changedLimitLines, limitLines, strayLimitLines, usageLines } from "../views/limits.js";
 
 const path = ["rate_limits"];
 
@@ -22,8 +23,15 @@ function selector(key: string, { service, requestType, windowMs }: RuleFlags) {
   return { service, request_type: requestType, key, window_ms: windowMs };
 }
 
-async function replace(flags: PortFlags, body: string): Promise<void> {
-  await new ControlClient(flags).show({ method: "PUT", path, body }, changedLimitLines);
+async function showLimits(flags: PortFlags, question: Question, lines = limitLines): Promise<void> {
+  const client = new ControlClient(flags);
+  const report = await client.show(question, lines);
+  if (flags.json || report.api.length === 0) return;
+  print(strayLimitLines(report, await client.ask<Catalog>({ path: ["catalog"] })));
+}
+
+function replace(flags: PortFlags, body: string): Promise<void> {
+  return showLimits(flags, { method: "PUT", path, body }, changedLimitLines);
 }
 
 async function edit(flags: PortFlags, change: (rules: Rule[]) => Rule[]): Promise<void> {
@@ -68,19 +76,15 @@ function addRuleCommands(limits: Command): void {
     replace(flags, await (file === "-" ? text(process.stdin) : readFile(file, "utf8"))),
   );
 
-  controlCommand(limits, "restore", "go back to the configured limits", "limits restore").action(
-    async (flags: PortFlags) => {
-      await new ControlClient(flags).show({ method: "DELETE", path }, limitLines);
-    },
+  controlCommand(limits, "restore", "go back to the configured limits", "limits restore").action((flags: PortFlags) =>
+    showLimits(flags, { method: "DELETE", path }),
   );
 }
 
 export function addLimitCommands(program: Command): void {
   const limits = command(program, "limits", "read and change rate limits", "limits", "limits usage user_id 42");
   const show = limits.command("show", { isDefault: true }).description("the limits that hold now (the default)");
-  withControlFlags(withExamples(show, "limits show")).action(async (flags: PortFlags) => {
-    await new ControlClient(flags).show({ path }, limitLines);
-  });
+  withControlFlags(withExamples(show, "limits show")).action((flags: PortFlags) => showLimits(flags, { path }));
   addRuleCommands(limits);
 
   const callers = {

@@ -1,5 +1,5 @@
 import { allRules, type Rule } from "../../admin/portable/limit-edits.js";
-import type { LimitsReport, UsageReport } from "../../admin/portable/wire.js";
+import type { Catalog, LimitsReport, UsageReport } from "../../admin/portable/wire.js";
 import { duration, limitRate, limitScope, limitsOrigin, UNTIL_RESTART } from "../../admin/portable/wording.js";
 import { paragraphs, table, type Columns } from "../terminal.js";
 
@@ -16,6 +16,14 @@ export function limitLines(report: LimitsReport): string[] {
 
 export function changedLimitLines(report: LimitsReport): string[] {
   return [...limitLines(report), ...(report.persistent ? [] : [UNTIL_RESTART])];
+}
+
+/** A limit may come before its function does, so one that names none is kept. More often its name is misspelt. */
+export function strayLimitLines({ api }: LimitsReport, { functions }: Catalog): string[] {
+  const strays = api.filter(
+    (rule) => !functions.some((fn) => fn.service === rule.service && fn.request_type === rule.request_type),
+  );
+  return [...new Set(strays.map(limitScope))].map((name) => `(!) The gateway knows no function ${name} to limit.`);
 }
 
 export function usageLines({ key, limits }: UsageReport): string[] {
