@@ -20,11 +20,13 @@ function packageVersion(): string {
 // The commands that need a library load it when they run, so that the others start at once.
 
 function addRunCommands(program: Command): void {
-  command(program, "start", "run a gateway", "start", "start -c gateway.yaml --port 8000")
-    .option(CONFIG_FLAG, "a YAML, JSON or JS file of options")
+  command(program, "start [file]", "run a gateway", "start", "start -c gateway.yaml --port 8000")
+    .option(CONFIG_FLAG, "a YAML, JSON or JS file of options; the same as [file]")
     .option("--port <port>", "listen.port, for clients (default: 4000)", wholeNumber(0, 65_535))
     .option("--control-port <port>", "control.port, for nodes and operators (default: 4001)", wholeNumber(0, 65_535))
-    .action(async (flags: StartFlags) => (await import("./commands/start.js")).start(flags));
+    .action(async (file: string | undefined, flags: StartFlags) => {
+      await (await import("./commands/start.js")).start({ config: file, ...flags });
+    });
 
   command(program, "check [file]", "check a config file, and start nothing", "check gateway.yaml")
     .option(CONFIG_FLAG, "the same as [file]")

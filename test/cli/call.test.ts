@@ -36,6 +36,19 @@ it("a failure is one line with its code, or with --json the whole Response", asy
   expect([exit, JSON.parse(stdout)]).toMatchObject([1, { request_id: "big", code: "invalid_args" }]);
 });
 
+it("a denied call says so when it had no token", async () => {
+  const { run } = aimedAt(await openShop({ mine: fn({ checkPermission: "any_authenticated", handler: () => 1 }) }));
+  expect(await run("call shop mine")).toEqual(
+    failure("permission_denied: Permission denied (the call was anonymous: give a user's --token)"),
+  );
+});
+
+it("call takes the URL that a Phoenix client is given", async () => {
+  const gateway = await openShop();
+  const url = `${gateway.url.replace("http", "ws")}/socket`;
+  expect(await aimedAt(gateway).run(`call shop echo {"value":1} --url ${url}`)).toMatchObject({ stdout: "1\n" });
+});
+
 it("Ctrl-C cancels the call", async () => {
   const waits = counted({ responseType: "async" }, ({ signal }) => aborted(signal));
   const call = aimedAt(await openShop({ waits: waits.fun })).spawn("call shop waits");

@@ -55,6 +55,7 @@ it("a wrong option gets its place and the nearest name, from start and from chec
   const file = saved({ "gate.yaml": "listen: { prot: 0 }" });
   const fault = `${file}:1: listen.prot is not an option: did you mean port?`;
   expect(await phxgate(["start", "-c", file])).toEqual(failure(`Invalid configuration: ${fault}`));
+  expect(await phxgate(["start", file])).toEqual(failure(`Invalid configuration: ${fault}`));
   const { exit, stdout } = await phxgate(["check", file, "--json"]);
   expect([exit, JSON.parse(stdout)]).toEqual([1, { file, valid: false, faults: [fault] }]);
 });

@@ -51,6 +51,8 @@ function dial(path: string, adminToken: string | undefined, flags: CallFlags): P
 
 async function connect(flags: CallFlags): Promise<WebSocket> {
   let socket = await dial(`${flags.socketPath}/websocket`, undefined, flags);
+  // People paste the URL that their Phoenix client has, which ends in the socket's path.
+  if (socket === 404 && baseUrl(flags).endsWith(flags.socketPath)) socket = await dial("/websocket", undefined, flags);
   if (socket === 404) socket = await dial(CONSOLE_PATH, flags.adminToken, flags);
   if (typeof socket !== "number") return socket;
   throw new Error(`${baseUrl(flags)} refused the socket (${socket}): ${REFUSALS[socket] ?? "is it a gateway?"}`);
@@ -63,13 +65,18 @@ function show(kind: AnswerKind, answer: Answer, { json }: CallFlags): void {
   else if (kind === "result") print(jsonLines(answer.result));
 }
 
+function failureText({ code, error }: Answer, { token, param }: CallFlags): string {
+  const needsUser = !token && !param && (code === "permission_denied" || code === "unauthenticated");
+  return `${code ?? ""}: ${error ?? ""}${needsUser ? " (the call was anonymous: give a user's --token)" : ""}`;
+}
+
 /** Resolves with what went wrong, if anything did. */
 function follow(socket: WebSocket, outgoing: Outgoing, flags: CallFlags): Promise<string | undefined> {
   return new Promise((resolve) => {
     let failure: string | undefined;
     const exchange = new Exchange(outgoing, (frame) => socket.send(frame), {
       answer(kind, answer) {
-        if (kind === "failure") failure = `${answer.code ?? ""}: ${answer.error ?? ""}`;
+        if (kind === "failure") failure = failureText(answer, flags);
         show(kind, answer, flags);
       },
       done: (fault) => resolve(fault ?? failure),
