@@ -14,7 +14,7 @@ export function own<T>(object: Readonly<Record<string, T>>, key: string): T | un
 
 /** Like `JSON.stringify`, but what JSON has no word for, such as `undefined`, is `null`. */
 export function toJson(value: unknown): JsonText {
-  return (JSON.stringify(value) as string | undefined) ?? "null";
+  return JSON.stringify(value) || "null";
 }
 
 /** An object's members without the braces, to splice into another object. */

@@ -81,7 +81,7 @@ function toFault({ instancePath, keyword, params, propertyName, message = "is in
 /** Compiles each distinct schema once, and remembers a bounded number of them. */
 export class Validators {
   readonly #compiled = new LRUCache<JsonText, Validator>({ max: 256 });
-  readonly #schemaCheckers = new Map<Dialect, Ajv>();
+  readonly #schemaCheckers = new Map<Dialect, InstanceType<Dialect>>();
 
   /** Throws when `schema` is no valid JSON Schema. */
   compile(schema: JsonObject): Validator {
