@@ -47,9 +47,12 @@ export class ResultCache {
     bus.subscribe(BUS_CHANNEL, (message) => this.#clear(...(JSON.parse(message) as [string, string, JsonObject?])));
     // Whenever an invalidation may have been missed, nothing that was kept can be trusted.
     bus.onGap(() => (this.#epochs = new WeakMap()));
-    events.on("node:up", ({ service }) => {
-      for (const fn of registry.services.get(service)?.entries ?? []) this.#epochs.delete(fn);
-    });
+    // Nor after a node registers: it may have been out of reach, or bring new handlers under the same FunConfigs.
+    for (const registered of ["config:push", "config:pull"] as const) {
+      events.on(registered, ({ service }) => {
+        for (const fn of registry.services.get(service)?.entries ?? []) this.#epochs.delete(fn);
+      });
+    }
   }
 
   get bytes(): number {

@@ -1,4 +1,4 @@
-import type { Cache } from "phxgate/service";
+import { fn, type Cache } from "phxgate/service";
 import { pino } from "pino";
 import { describe, expect, it } from "vitest";
 import { stopClock } from "../support/clock.js";
@@ -140,6 +140,14 @@ describe("cache", () => {
       expect([await before, await after, await get(client)]).toEqual([1, 2, 3]);
     },
   );
+
+  it("forgets the results of a handler that an update has replaced", async () => {
+    const answering = (text: string) => ({ news: fn({ cache, handler: () => text }) });
+    const { client, service } = await openShop(answering("old"));
+    expect(outcome(await client.call("news"))).toBe("old");
+    await service.update({ functions: answering("new") });
+    expect(outcome(await client.call("news"))).toBe("new");
+  });
 
   it("drops what has gone unused for longest when it is full", async () => {
     const { client } = await openShop({ get: counted({ cache }).fun }, { limits: { maxCacheBytes: 5000 } });
