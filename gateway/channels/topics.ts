@@ -31,16 +31,6 @@ export class Topics {
     this.#stats = stats;
   }
 
-  get count(): number {
-    return this.#topics.size;
-  }
-
-  get channelCount(): number {
-    let count = 0;
-    for (const { channels } of this.#topics.values()) count += channels.size;
-    return count;
-  }
-
   /** Returns a promise while the topic's subscription is not yet in place. */
   add(channel: Channel): Promise<void> | undefined {
     const topic = this.#topics.get(channel.topic) ?? this.#subscribe(channel.topic);

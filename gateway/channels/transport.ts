@@ -21,7 +21,6 @@ export interface SharedFrame {
 
 /** What carries a socket's frames. The socket says what to send, and the transport how. */
 export interface Transport {
-  readonly kind: "websocket" | "longpoll";
   readonly carriesBinary: boolean;
   /** Bytes that wait for the client. */
   readonly buffered: number;

@@ -10,13 +10,8 @@ type Nodes = readonly ServiceNode[];
 export class Pool {
   readonly breakers = new Breakers();
   readonly convoy = new Convoy();
-  readonly #random: () => number;
   #nodes: Nodes = [];
   #turn = 0;
-
-  constructor(random: () => number = Math.random) {
-    this.#random = random;
-  }
 
   get nodes(): Nodes {
     return this.#nodes;
@@ -79,6 +74,6 @@ export class Pool {
   }
 
   #below(bound: number): number {
-    return Math.floor(this.#random() * bound);
+    return Math.floor(Math.random() * bound);
   }
 }

@@ -55,10 +55,6 @@ export class ResultCache {
     }
   }
 
-  get bytes(): number {
-    return this.#results.calculatedSize;
-  }
-
   /** `args` are as the handler gets them. `audience` tells apart the callers who must not share a result. */
   keyOf(fn: FunctionEntry, args: JsonObject, audience: string): CacheKey {
     let epoch = this.#epochs.get(fn);

@@ -15,7 +15,9 @@ export class Links {
   constructor(context: SessionContext) {
     this.#context = context;
     this.maxFrameBytes = Math.max(64_000_000, 2 * context.limits.maxResultBytes);
-    context.cluster.onChange(() => this.announceCluster());
+    context.cluster.onChange(() => {
+      for (const session of this.#sessions) session.announceCluster();
+    });
   }
 
   accept(wire: Wire, peer: Peer): NodeSession {
@@ -35,10 +37,6 @@ export class Links {
     if (!declared) throw new Error(`Cannot mount ${service.name}: ${session.closeReason}`);
     // Until the service has read that it is registered, what it sends to clients goes nowhere.
     await session.link.heartbeat.roundTrip();
-  }
-
-  announceCluster(): void {
-    for (const session of this.#sessions) session.announceCluster();
   }
 
   /** Warns the nodes that this gateway is about to go. */

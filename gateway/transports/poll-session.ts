@@ -21,7 +21,6 @@ export const SESSION_GONE = { status: 500, messages: [] };
 
 /** One client's long poll: frames wait here until a GET takes them. */
 export class PollSession implements Transport {
-  readonly kind = "longpoll";
   readonly carriesBinary = false;
   readonly token = POLL_TOKEN_PREFIX + randomBytes(24).toString("base64url");
   readonly socket: Socket;

@@ -9,7 +9,6 @@ import { untilTaken } from "./until-taken.js";
 
 /** One client's WebSocket. */
 export class WebSocketTransport implements Transport, ReaderOwner, WriterOwner {
-  readonly kind = "websocket";
   readonly carriesBinary = true;
   readonly #ws: WebSocket;
   readonly #connection: Duplex;
