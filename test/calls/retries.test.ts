@@ -1,5 +1,5 @@
 import { fn, ServiceError, type Context, type Defaults } from "phxgate/service";
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { stopClock } from "../support/clock.js";
 import { gate } from "../support/gate.js";
 import { startGateway, startService } from "../support/gateway.js";
@@ -133,4 +133,17 @@ describe("calls whose link is lost", () => {
     expect(new Set((await answers).map(({ code }) => code))).toEqual(new Set([ends]));
     expect(spare.runs).toHaveLength(repeats);
   });
+});
+
+it("waits before each retry for a random share of a time that doubles from 25 to 250 ms", async () => {
+  // A share that gives delays which no other timer has.
+  const share = 1 / 128;
+  const { client } = await openShop({ fun: counted({ retry: 6 }, crash).fun });
+  onTestFinished(() => void vi.restoreAllMocks());
+  vi.spyOn(Math, "random").mockReturnValue(share);
+  const timers = vi.spyOn(globalThis, "setTimeout");
+
+  expect(outcome(await client.call("fun"))).toBe("internal");
+  const backoffs = timers.mock.calls.map(([, ms = 0]) => ms).filter((ms) => !Number.isInteger(ms));
+  expect(backoffs.map((ms) => ms / share)).toEqual([25, 50, 100, 200, 250, 250]);
 });
